@@ -1,0 +1,51 @@
+"""Find when and where the spatial structure of a gridded archive changed.
+
+Importing the package adds the ``sop`` accessor to xarray objects. Everything else loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from xsop import accessor as accessor
+from xsop.version import __version__
+
+if TYPE_CHECKING:
+    from xsop import processes, series, stations, tutorial
+    from xsop.cube.opening import open_cube
+    from xsop.cube.points import bin_points
+    from xsop.limits.control import control_limit
+    from xsop.processes.cubes import simulate
+    from xsop.processes.runs import run_length
+
+__all__ = [
+    "__version__",
+    "bin_points",
+    "control_limit",
+    "open_cube",
+    "processes",
+    "run_length",
+    "series",
+    "simulate",
+    "stations",
+    "tutorial",
+]
+
+_FUNCTIONS = {
+    "bin_points": "xsop.cube.points",
+    "control_limit": "xsop.limits.control",
+    "open_cube": "xsop.cube.opening",
+    "run_length": "xsop.processes.runs",
+    "simulate": "xsop.processes.cubes",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _FUNCTIONS:
+        return getattr(import_module(_FUNCTIONS[name]), name)
+    if name in __all__:
+        return import_module(f"xsop.{name}")
+    raise AttributeError(f"module 'xsop' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Tests of independence and trend. Private: use the ``sop`` accessor."""

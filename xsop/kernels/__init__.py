@@ -1,0 +1,1 @@
+"""Compiled loops and plain NumPy: serial, GIL released, compiled on first use. Private."""

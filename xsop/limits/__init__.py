@@ -1,0 +1,1 @@
+"""Control limits. Private: use ``xsop.control_limit``."""

@@ -1,0 +1,1 @@
+"""Pictures of charts and maps. Private: use the ``sop`` accessor."""
