@@ -1,0 +1,122 @@
+"""The form that every chart in the package has, and the checks for resuming one.
+
+All state for ``resume=`` is stored per frame, in variables named ``state*``. Each frame's state is thus
+stamped with its own time: a chart that was cut or joined resumes from its last frame, and appending only
+extends the time dimension. The attributes, and the variables without that dimension, never change.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsop.cube.results import from_attrs, named, own_coords, to_attrs
+
+_CORE = ("raw", "statistic", "lower", "upper", "center", "alarm")
+
+
+def make_chart(
+    *,
+    raw: xr.DataArray,
+    statistic: xr.DataArray,
+    lower: xr.DataArray | float,
+    upper: xr.DataArray | float,
+    center: xr.DataArray | float,
+    time: Hashable,
+    kind: str,
+    long_name: str,
+    units: str = "1",
+    settings: Mapping[str, Any],
+    alarm: xr.DataArray | None = None,
+    extra: Mapping[str, xr.DataArray] | None = None,
+) -> xr.Dataset:
+    """Put a chart together, lazily if its parts are lazy.
+
+    The limits and the centre are broadcast against ``statistic``; NaN means no limit on that side. Unless
+    given, a frame alarms if it was not skipped (``raw`` is not NaN) and its statistic is strictly outside.
+    ``extra`` variables keep their own attributes. ``kind`` is "patterns", "series" or "stations".
+    """
+    statistic = statistic.transpose(time, ...)
+    lines = {"lower": (lower, "lower limit"), "upper": (upper, "upper limit"), "center": (center, "in-control value")}
+    variables = {
+        "raw": named(raw.transpose(*statistic.dims), f"{long_name} of the frame", units),
+        "statistic": named(statistic, long_name, units),
+        **{name: named(_like(line, statistic), text, units) for name, (line, text) in lines.items()},
+    }
+    if alarm is None:
+        alarm = ((statistic > variables["upper"]) | (statistic < variables["lower"])) & variables["raw"].notnull()
+    variables["alarm"] = named(alarm, "statistic outside its limits")
+    chart = xr.Dataset({**variables, **(extra or {})})
+    bare = {name: array.variable for name, array in chart.data_vars.items()}
+    attrs = to_attrs({"chart": kind, "time_dim": time, **settings})
+    return xr.Dataset(bare, own_coords(chart, chart.dims), attrs)
+
+
+def is_chart(obj: Any) -> bool:
+    """Whether ``obj`` has the variables of a chart."""
+    return isinstance(obj, xr.Dataset) and all(name in obj for name in _CORE)
+
+
+def time_of(chart: xr.Dataset) -> Hashable:
+    """The chart's time dimension. It is the first of ``statistic`` if the name in the attributes is gone."""
+    dims = chart["statistic"].dims
+    time = chart.attrs.get("time_dim")
+    if time in dims:
+        return time
+    if not dims or time in chart.coords:
+        raise ValueError(f"This chart has lost its time dimension. Select with a list: .isel({time}=[-1]).")
+    return dims[0]
+
+
+def last_frame(earlier: Any, kind: str) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The last frame of a chart that is to be resumed, without a time dimension, and its settings.
+
+    The frame stays lazy if the chart is.
+    """
+    if not is_chart(earlier) or earlier.attrs.get("chart") != kind:
+        raise ValueError(f"resume= needs an earlier chart of {kind}, with its attributes, as a Dataset.")
+    settings = from_attrs(earlier.attrs)
+    time = time_of(earlier)
+    if earlier.sizes[time] == 0 or not any(str(name).startswith("state") for name in earlier.data_vars):
+        raise ValueError("The chart in resume= has no frames, or has lost its state variables. Pass it whole.")
+    if time in earlier.indexes and not earlier.indexes[time].is_monotonic_increasing:
+        raise ValueError(f"The chart in resume= is not in time order. Sort it with .sortby({time!r}).")
+    return earlier.isel({time: -1}), settings
+
+
+def check_later(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset, time: Hashable) -> None:
+    """Refuse new frames that do not all come after the last frame of the earlier chart."""
+    old_time = time_of(earlier)
+    if (old_time in earlier.indexes) != (time in new.indexes):
+        raise ValueError("Only one of the chart in resume= and the new frames has time labels. Label both.")
+    if time not in new.indexes or new.sizes[time] == 0:
+        return
+    last, first = earlier.indexes[old_time][-1], new.indexes[time][0]
+    try:
+        later = bool(first > last)
+    except TypeError:
+        raise ValueError(f"The new time {first!r} is of another kind or calendar than {last!r}. Convert it.") from None
+    if not later:
+        raise ValueError(
+            f"The frame at {first} is not later than {last}, where the chart in resume= ends. Pass only later "
+            "frames, or cut the chart to end before this one."
+        )
+
+
+def take_over(given: Mapping[str, Any], earlier: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """Fill options that were left out (None) from an earlier step, and refuse those that conflict with it."""
+    for name, value in given.items():
+        if value is not None and name in earlier and not np.array_equal(value, earlier[name]):
+            raise ValueError(
+                f"{name}={value!r} conflicts with {name}={earlier[name]!r} of {source}. Leave it out, or start "
+                "again from the cube."
+            )
+    return {**given, **earlier}
+
+
+def _like(line: xr.DataArray | float, statistic: xr.DataArray) -> xr.DataArray:
+    """``line`` with the dimensions and chunks of ``statistic``."""
+    if isinstance(line, xr.DataArray) and line.dims == statistic.dims:
+        return line
+    return (xr.zeros_like(statistic, dtype=float) + line).transpose(*statistic.dims)

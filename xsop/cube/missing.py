@@ -1,0 +1,210 @@
+"""Which cells hold data: fill values, valid ranges, packing and the user's own rules.
+
+The rule is worked out from metadata at the call and applied to each block, so decoded and undecoded input
+give the same result, and packed integers are compared as they are stored.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+Span = tuple[Any, Any]  # a closed interval
+
+
+@dataclass(frozen=True)
+class Cells:
+    """How to read a block. ``valid`` and ``holes`` are in the block's own units."""
+
+    dtype: np.dtype  # native, and unsigned where _Unsigned says so
+    valid: Span
+    holes: tuple[Span, ...]  # values within ``valid`` that mean "no data"
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def as_float(self, block: np.ndarray) -> np.ndarray:
+        """A new float64 array in physical units, with NaN where there is no data."""
+        values = self._stored(block)
+        floats = values.astype(np.float64)
+        if (self.scale, self.offset) != (1, 0):
+            floats = floats * self.scale + self.offset
+        floats[self._absent(block, values)] = np.nan
+        return floats
+
+    def ordered(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values in the order of the physical ones, of a type that numba takes, and (low, high, fill).
+
+        A cell holds data if ``low <= value <= high and value != fill``; a fill value that could not occur
+        anyway is left off. The block is not copied if it fits that form already, and is never written to.
+        """
+        values = self._stored(block)
+        simple = len(self.holes) <= 1 and all(low == high for low, high in self.holes)
+        if simple and self.scale > 0 and values.itemsize <= 8 and not np.ma.is_masked(block):
+            return values, np.array([*self.valid, *(low for low, _ in self.holes)], values.dtype)
+        absent = self._absent(block, values)
+        if values.itemsize > 8 or (values.itemsize == 8 and values.dtype.kind != "f"):
+            values = np.unique(values, return_inverse=True)[1].reshape(values.shape)  # floats would merge some
+        floats = values.astype(np.float32 if values.itemsize <= 2 else np.result_type(values, np.float32))
+        floats[absent] = np.nan
+        return (floats if self.scale > 0 else -floats), np.array([-np.inf, np.inf], floats.dtype)
+
+    def _stored(self, block: np.ndarray) -> np.ndarray:
+        values = np.ma.getdata(block, subok=False).astype(self.dtype, copy=False)
+        return values.astype(np.float32) if self.dtype == np.float16 else values
+
+    def _absent(self, block: np.ndarray, values: np.ndarray) -> np.ndarray:
+        absent = ~((values >= self.valid[0]) & (values <= self.valid[1]))
+        for low, high in self.holes:
+            absent |= (values == low) if low == high else (values >= low) & (values <= high)
+        return absent | np.ma.getmask(block)
+
+
+def check_missing(missing: Any, valid: Any) -> tuple[tuple[float, ...] | None, Span | None]:
+    """The options ``missing`` and ``valid`` in one spelling. An open end of ``valid`` may be None."""
+    try:
+        if missing is not None:
+            missing = tuple(sorted({_exact(value) for value in _flat(missing) if not math.isnan(value)})) or None
+    except TypeError:
+        raise ValueError(f"missing must be a number or a list of numbers, not {missing!r}.") from None
+    if valid is None:
+        return missing, None
+    try:
+        low, high = valid
+        span = (-math.inf if low is None else _exact(low), math.inf if high is None else _exact(high))
+        if span[0] <= span[1]:
+            return missing, span
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"valid must be (lowest, highest), with None for an open end, not {valid!r}.")
+
+
+def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cells:
+    """The rule for ``da``, from its CF attributes and encoding and the options in physical units."""
+    if da.dtype.kind not in "biuf":
+        raise ValueError(f"The cells must be real numbers, not {da.dtype}. Convert them, or pick another var=.")
+    missing, valid = check_missing(missing, valid)
+    undecoded = "scale_factor" in da.attrs or "add_offset" in da.attrs
+    packing = da.attrs if undecoded else da.encoding if da.dtype.kind == "f" else {}
+    packed = "scale_factor" in packing or "add_offset" in packing
+    scale, offset = (float(_flat(packing.get(*key))[0]) for key in (("scale_factor", 1), ("add_offset", 0)))
+    if not (scale and math.isfinite(scale)):
+        raise ValueError(f"The scale_factor {scale} leaves no data. Correct the attribute.")
+    dtype = _signed_as_told(np.dtype("u1") if da.dtype.kind == "b" else da.dtype.newbyteorder("="), da.attrs)
+    on_disk = np.dtype(da.encoding.get("dtype", da.dtype)) if dtype.kind == "f" else dtype
+    on_disk = _signed_as_told(on_disk, da.encoding)
+
+    def physical(low: float, high: float) -> Span:
+        if packed:  # unpacking rounds, so 0.3 must match 3 * 0.1
+            low, high = (end + sign * min(3e-7 * (abs(end) + abs(offset)), abs(scale) / 4)
+                         for end, sign in ((low, -1), (high, 1)))  # fmt: skip
+        return tuple(sorted((end - offset) / scale for end in (low, high))) if undecoded else (low, high)
+
+    def stored(low: float, high: float) -> Span:
+        if undecoded or not packed:
+            return low, high
+        return physical(*sorted(end * scale + offset for end in (low, high)))
+
+    ranges = [physical(*valid)] if valid else []
+    if declared := _declared_range(da, on_disk, packed):
+        ranges.append(stored(*declared[1]) if declared[0] == "stored" else physical(*declared[1]))
+    fills = [_as_stored(value, dtype) for key in ("_FillValue", "missing_value") for value in _numbers(da, key)]
+    holes = [(fill, fill) for fill in fills] + [physical(value, value) for value in missing or ()]
+    if on_disk == np.float32 and dtype.itemsize > 4 and not packed:
+        holes += [_fit(hole, on_disk) for hole in holes]
+    _warn_if_zero_is_fill(da, missing)
+
+    lows, highs = zip((-math.inf, math.inf), *ranges, strict=True)
+    span = _fit((max(lows), min(highs)), dtype)
+    fitted = {_fit(hole, dtype) for hole in holes if not math.isnan(hole[0])}
+    inside = sorted(hole for hole in fitted if max(hole[0], span[0]) <= min(hole[1], span[1]))
+    return Cells(dtype, span, tuple(inside), *((scale, offset) if undecoded else ()))
+
+
+def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[str, Span] | None:
+    """The range in ``valid_range``, ``valid_min`` and ``valid_max``, and whether it is in stored units."""
+    ends = _numbers(da, "valid_range")
+    if len(ends) != 2:
+        ends = [(_numbers(da, key) or [None])[0] for key in ("valid_min", "valid_max")]
+    given = [end for end in ends if end is not None]
+    if not given:
+        return None
+    low, high = (
+        sign * math.inf if end is None else _as_stored(end, on_disk) for end, sign in zip(ends, (-1, 1), strict=True)
+    )
+    cure = "Delete the attribute, and give the range in physical units with valid=."
+    if low > high:
+        raise ValueError(f"The valid range of {da.name!r} runs backwards, from {low} to {high}. {cure}")
+    narrow = all(isinstance(end, np.integer) and end.itemsize < 8 for end in given)
+    if narrow and on_disk.kind == "f" and not packed and "dtype" not in da.encoding:
+        warnings.warn(
+            f"The valid range of {da.name!r} is ignored: its packing is no longer known. {cure}", stacklevel=2
+        )
+        return None
+    if packed and on_disk.kind != "f" and any(isinstance(end, float | np.floating) for end in given):
+        if any(math.isfinite(end) and end != round(end) for end in given):
+            return "physical", (low, high)  # no stored integer could be meant
+        warnings.warn(
+            f"The valid range of {da.name!r} is read in stored units, as CF says, although it is not of "
+            f"the stored type. Is it in physical units? {cure}",
+            stacklevel=2,
+        )
+    return "stored", (low, high)
+
+
+def _warn_if_zero_is_fill(da: xr.DataArray, missing: tuple[float, ...] | None) -> None:
+    fill = da.attrs.get("_FillValue", da.encoding.get("_FillValue"))
+    if fill is not None and _flat(fill)[0] == 0 and 0 not in (missing or ()):
+        warnings.warn(
+            f"The fill value of {da.name!r} is 0, so every stored zero counts as missing. To keep the zeros, "
+            "open the data with mask_and_scale=False and delete the _FillValue attribute. If they are "
+            "missing, say so with missing=0.",
+            stacklevel=2,
+        )
+
+
+def _signed_as_told(dtype: np.dtype, attrs: Any) -> np.dtype:
+    kind = {"true": "u", "false": "i"}.get(str(attrs.get("_Unsigned")).lower())
+    return np.dtype(f"{kind}{dtype.itemsize}") if kind and dtype.kind in "iu" else dtype
+
+
+def _as_stored(value: Any, dtype: np.dtype) -> Any:
+    """An attribute's number as a cell of ``dtype`` would hold it: -1 means 255 among unsigned bytes."""
+    number, half = _exact(value), 2 ** (8 * dtype.itemsize - 1)
+    if dtype.kind == "u" and -half <= number < 0:
+        return number + 2 * half
+    if dtype.kind == "i" and isinstance(value, np.unsignedinteger) and half <= number < 2 * half:
+        return number - 2 * half
+    return number
+
+
+def _fit(span: Span, dtype: np.dtype) -> Span:
+    """The values of ``dtype`` within a span. (1, 0) stands for none."""
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return dtype.type(span[0]), dtype.type(span[1])
+    info = np.iinfo(dtype)
+    if span[0] > info.max or span[1] < info.min:
+        return 1, 0
+    return math.ceil(max(span[0], info.min)), math.floor(min(span[1], info.max))
+
+
+def _numbers(da: xr.DataArray, key: str) -> list[Any]:
+    values = _flat(da.attrs.get(key, ()))
+    try:
+        return [n for v in values for n in (map(float, v.replace(",", " ").split()) if isinstance(v, str) else [v])]
+    except ValueError:
+        raise ValueError(f"The {key} of {da.name!r} is not a number: {da.attrs[key]!r}. Correct it.") from None
+
+
+def _flat(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set) else list(np.ravel(value))
+
+
+def _exact(value: Any) -> Any:
+    """A Python number; integers stay integers, since floats cannot hold all 64 bits."""
+    if isinstance(value, str | bytes):
+        raise TypeError(value)
+    return int(value) if isinstance(value, int | np.integer) else float(value)

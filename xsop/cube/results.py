@@ -1,0 +1,77 @@
+"""Dressing results so that they save to NetCDF and Zarr as they are, and read back with the same meaning."""
+
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsop.cube.axes import holds_dates
+from xsop.version import __version__
+
+FORMAT = 1
+
+
+def to_attrs(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as attributes, with the version and the format number.
+
+    None is left out, a bool becomes 0 or 1, a sequence a list, and an integer beyond 63 bits its digits.
+    """
+    attrs = {name: _storable(value) for name, value in settings.items() if value is not None}
+    return {**attrs, "xsop_version": __version__, "xsop_format": FORMAT}
+
+
+def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as Python numbers, text and tuples. A format from a later release is refused.
+
+    NetCDF turns a list of one into a scalar, so pass each setting through its check before comparing it.
+    """
+    if int(attrs.get("xsop_format", FORMAT)) > FORMAT:
+        raise ValueError(
+            f"This result has format {attrs['xsop_format']}, from xsop {attrs.get('xsop_version')}, and this "
+            f"release reads formats up to {FORMAT}. Upgrade xsop."
+        )
+    plain = {name: np.asarray(value).tolist() for name, value in attrs.items()}
+    settings = {name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()}
+    if "seed" in settings:
+        settings["seed"] = int(settings["seed"])
+    return settings
+
+
+def named(array: xr.DataArray, long_name: str, units: str = "1") -> xr.DataArray:
+    """``array`` with these two attributes alone, and none of the input's packing."""
+    array = array.copy(deep=False)
+    array.attrs = {"long_name": long_name, "units": units}
+    array.encoding = {}
+    return array
+
+
+def own_coords(obj: xr.DataArray | xr.Dataset, dims: Collection[Hashable]) -> dict[Hashable, xr.Variable]:
+    """The coordinates of ``obj`` that lie within ``dims``, freed of the input's codecs, chunks and bounds."""
+    coords = {}
+    for name, coord in obj.coords.items():
+        if set(coord.dims) <= set(dims):
+            variable = coord.variable.to_base_variable().copy(deep=False)
+            variable.attrs = {key: value for key, value in coord.attrs.items() if key not in ("bounds", "climatology")}
+            variable.encoding = _date_encoding(variable)
+            coords[name] = variable
+    return coords
+
+
+def _date_encoding(variable: xr.Variable) -> dict[str, Any]:
+    """Fine units from the first write on. xarray would choose days for one frame, and spoil appended ones."""
+    if variable.dtype.kind not in "MO" or not holds_dates(variable) or variable.chunks is not None:
+        return {}
+    values = np.asarray(variable.values)
+    finer = values.dtype.kind == "M" and bool((values > values.astype("M8[us]")).any())
+    return {"units": f"{'nano' if finer else 'micro'}seconds since 1970-01-01", "dtype": "int64"}
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if isinstance(value, int):
+        return int(value) if abs(value) < 2**63 else str(value)
+    return value if isinstance(value, float) else str(value)

@@ -1,0 +1,43 @@
+"""Tie-breaking hash 1: a 32-bit key for every cell, from its frame, row and column.
+
+Stored charts depend on these numbers, so they never change. docs/formats.md has the formula and test
+vectors; ``xsop.cube.labels`` makes the frame's key from the seed and the labels.
+
+A cell's key is ``(column word XOR row word) * odd row factor``. The words are independent draws of
+SplitMix64, so keys along a row are independent, and each row scrambles them in its own way. That costs two
+vector instructions per cell.
+"""
+
+import numpy as np
+from numba import uint32, uint64
+
+from xsop.kernels.compile import jit
+from xsop.kernels.splitmix import GOLDEN, MULTIPLIERS
+
+
+@jit(inline="always")
+def _word(frame: np.uint64, n: int) -> np.uint64:
+    """Output ``n`` of SplitMix64 started at ``frame``."""
+    z = frame + uint64(n) * GOLDEN
+    z = (z ^ (z >> uint64(30))) * MULTIPLIERS[0]
+    z = (z ^ (z >> uint64(27))) * MULTIPLIERS[1]
+    return z ^ (z >> uint64(31))
+
+
+@jit(inline="always")
+def row_words(frame: np.uint64, row: int) -> tuple[np.uint32, np.uint32]:
+    """The row's word and its odd factor."""
+    word = _word(frame, 2 * row + 1)
+    return uint32(word), uint32((word >> uint64(32)) | uint64(1))
+
+
+@jit(inline="always")
+def column_word(frame: np.uint64, column: int) -> np.uint32:
+    """The column's word."""
+    return uint32(_word(frame, 2 * column + 2) >> uint64(32))
+
+
+@jit(inline="always")
+def cell_key(column: np.uint32, word: np.uint32, factor: np.uint32) -> np.uint32:
+    """A cell's key from ``column_word`` and ``row_words``. The casts keep the vector lanes 32 bits wide."""
+    return uint32(uint32(column ^ word) * factor)
