@@ -1,0 +1,123 @@
+"""A checked chart design, and the limit that is found for it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from xsop import options
+from xsop.kernels import theory
+from xsop.limits.marginal import Marginal
+
+MAX_CHARTS = 10**7
+MAX_SIDE = 10**6
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A control limit. ``float(result)`` is the limit itself.
+
+    Attributes
+    ----------
+    limit : float
+        Distance from the centre, in the statistic's own units, on a grid without gaps.
+    arl : float
+        The mean run length at this limit. It differs from ``arl0`` where the statistic is discrete.
+    se : float
+        Monte Carlo standard error of ``arl``; 0 for a numerical limit.
+    method : str
+        ``"numerical"`` or ``"simulate"``.
+    limit_se : float
+        Monte Carlo standard error of the limit.
+    replications : int
+        The number of simulated runs.
+    """
+
+    limit: float
+    arl: float
+    se: float = 0.0
+    method: str = "numerical"
+    limit_se: float = 0.0
+    replications: int = 0
+
+    def __float__(self) -> float:
+        return self.limit
+
+    def __format__(self, spec: str) -> str:
+        return format(self.limit, spec) if spec else repr(self)
+
+    def __repr__(self) -> str:
+        error = f", se={self.se:.3g}" if self.se else ""
+        return f"Limit({self.limit:.6g}, arl={self.arl:.5g}{error}, method={self.method!r})"
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything that a limit depends on. Designs that must share a limit compare equal."""
+
+    shape: tuple[int, int]
+    statistic: str
+    lam: float
+    arl0: float
+    delay: tuple[int, int] = (1, 1)
+    window: int | None = None
+    side: str = "both"
+    classes: str | None = None
+    charts: int = 1
+    marginal: Marginal = field(default_factory=Marginal)
+
+    @classmethod
+    def checked(cls, shape: Any, statistic: Any, lam: Any, arl0: Any, delay: Any, window: Any, **more: Any) -> Self:
+        """Check the user's options, alone and together."""
+        shape = options.check_pair("shape", shape, most=MAX_SIDE)
+        statistic = options.check_choice("statistic", statistic, theory.STATISTICS)
+        delay = options.check_delay(delay, signed=statistic == "acf")
+        window = options.check_window(window)
+        side = options.check_choice("side", more["side"], options.SIDES)
+        classes = options.check_choice("classes", more["classes"], (None, *theory.REFINEMENTS))
+        divergence = statistic in theory.DIVERGENCES
+        if window and divergence:
+            raise ValueError(f"window= does not go with statistic={statistic!r}. Use a type statistic or 'acf'.")
+        if window and delay != (1, 1):
+            raise ValueError(f"window={window} covers every delay up to {window}. Leave out delay=.")
+        if classes and not divergence:
+            raise ValueError(f"classes= needs one of the statistics {', '.join(theory.DIVERGENCES)}.")
+        if more["marginal"] is not None and statistic != "acf":
+            raise ValueError(f"marginal= is for statistic='acf'. The limit of {statistic!r} holds for every law.")
+        if (window or divergence) and side == "lower":
+            raise ValueError("This chart has an upper limit only. Leave out side='lower'.")
+        options.check_fit(shape, (window, window) if window else delay)
+        if statistic == "acf" and math.prod(shape) < 4:
+            raise ValueError(f"An autocorrelation chart needs at least 4 cells, not {shape[0]} x {shape[1]}.")
+        return cls(
+            shape,
+            statistic,
+            options.check_lam(lam),
+            options.check_arl0(arl0),
+            delay,
+            window,
+            "upper" if window or divergence else side,
+            classes,
+            options.check_int("charts", more["charts"], most=MAX_CHARTS),
+            Marginal.of(more["marginal"]),
+        )
+
+    @property
+    def linear(self) -> bool:
+        """Whether the chart smooths one number per frame, rather than summing over several."""
+        return self.window is None and self.statistic not in theory.DIVERGENCES
+
+    @property
+    def delays(self) -> list[tuple[int, int]]:
+        """The delays or lags that the chart reads."""
+        return theory.window_delays(self.window, self.statistic) if self.window else [self.delay]
+
+    @property
+    def cells(self) -> int:
+        """Cells in a frame."""
+        return math.prod(self.shape)
+
+    @property
+    def terms(self) -> int:
+        """Squares, or pairs of cells, at the longest delay."""
+        dy, dx = (self.window, self.window) if self.window else self.delay
+        return (self.shape[0] - abs(dy)) * (self.shape[1] - abs(dx))
