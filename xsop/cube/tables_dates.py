@@ -1,0 +1,178 @@
+"""Dates as people and spreadsheets write them. A column is read in one convention, and never by a guess."""
+
+import datetime
+import re
+import zoneinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xsop.cube.tables_numbers import NO_VALUE, Refusal, plain
+
+# Dates that are numbers: the origin, and the microseconds in one unit.
+SERIALS = {"excel": ("1899-12-30", 86_400e6), "unix": ("1970-01-01", 1e6), "unix_ms": ("1970-01-01", 1e3)}
+
+# For a/b/2024: the names of the fields that hold the day and the month.
+ORDERS = {"day_first": ("a", "b"), "month_first": ("b", "a")}
+
+_MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october",
+           "november", "december")  # fmt: skip
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
+_CLOCK = (
+    r"(?:(?:t|,? +|_)(?P<H>\d\d?)(?::?(?P<M>\d\d)(?::?(?P<S>\d\d(?:[.,]\d+)?))?)? *(?P<half>[ap])?(?(half)\.?m\.?))?"
+    r" *(?P<zone>z|utc|gmt)?(?(H)(?P<offset> ?[-+]\d\d?(?::?\d\d)?)?)"
+)
+_SPELLINGS = [
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?{day}{_CLOCK}")
+    for day in (
+        r"(?P<Y>\d{4})[-/.年] ?(?P<m>\d\d?|[a-z]{3,})[-/.月] ?(?P<d>\d\d?)[.日]?",
+        r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?(?P<Y>\d{4})",
+        r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<m>[a-z]{3,})[.,]?[-/ ]?(?P<Y>\d{4})",
+        r"(?P<m>[a-z]{3,})\.?[-/ ](?P<d>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<Y>\d{4})",
+        r"(?P<Y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)",
+    )
+] + [
+    re.compile(r"(?P<Y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)(?P<H>\d\d):?(?P<M>\d\d)(?P<S>\d\d)?(?P<zone>z)?"),
+    re.compile(r"(?P<Y>\d{4})-(?P<m>\d\d)"),
+]
+_EXAMPLE = "Correct it, or give the spelling with date_format=, such as '%d/%m/%y %H:%M'."
+
+
+def check_timezone(timezone: Any) -> datetime.tzinfo | None:
+    """A zone from its name or its offset from UTC."""
+    if timezone is None or isinstance(timezone, datetime.tzinfo):
+        return timezone
+    if offset := re.fullmatch(r"(?:utc|gmt)?([-+](?:0?\d|1[0-4])(?::?[0-5]\d)?)?", str(timezone).lower()):
+        return datetime.timezone(_offset(offset[1]))
+    try:
+        return zoneinfo.ZoneInfo(timezone)
+    except (KeyError, ValueError, TypeError, OSError):
+        raise ValueError(f"timezone must be like 'UTC', 'Europe/Berlin' or '+10:00', not {timezone!r}.") from None
+
+
+def parse_dates(
+    cells: np.ndarray, date_format: str | None, zone: datetime.tzinfo | None, refuse: Refusal
+) -> np.ndarray:
+    """Instants in UTC as datetime64[us], NaT where a cell has no value. ``zone`` is for cells that name none."""
+    codes, distinct = pd.factorize(cells.astype(object))
+
+    def refuse_distinct(k: int, problem: str) -> ValueError:
+        return refuse(int((codes == k).argmax()), problem)
+
+    dates, zoned = _parse_distinct(distinct.tolist(), date_format, refuse_distinct)
+    bare = ~zoned & ~np.isnat(dates)
+    if zone is None and zoned.any() and bare.any():
+        raise refuse_distinct(int(bare.argmax()), "names no time zone, while other times do. Give it with timezone=.")
+    return np.where(bare, to_utc(np.where(bare, dates, np.datetime64("NaT", "us")), zone, refuse_distinct), dates)[
+        codes
+    ]
+
+
+def from_serials(numbers: np.ndarray, date_format: str, refuse: Refusal) -> np.ndarray:
+    """Dates from counts of days or seconds. A spreadsheet's fractions of a day are rounded to whole seconds."""
+    origin, unit = SERIALS[date_format]
+    ticks = np.round(numbers * unit, -6 if date_format == "excel" else 0)
+    if (far := np.abs(ticks) > 1e16).any():
+        raise refuse(int(far.argmax()), f"is over 300 years from {origin}, the origin of date_format={date_format!r}.")
+    return np.datetime64(origin, "us") + ticks.astype("m8[us]")
+
+
+def to_utc(dates: np.ndarray, zone: datetime.tzinfo | None, refuse: Refusal) -> np.ndarray:
+    """UTC from the times that clocks in ``zone`` showed."""
+    if zone is None:
+        return dates
+    local = pd.DatetimeIndex(dates).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if (unclear := local.isna() & ~np.isnat(dates)).any():
+        problem = f"came twice or never in {zone}, as the clocks changed."
+        raise refuse(
+            int(unclear.argmax()), f"{problem} Write its offset, or use a fixed one such as timezone='+01:00'."
+        )
+    return local.tz_convert(None).to_numpy("M8[us]")
+
+
+def _parse_distinct(cells: list[str], date_format: str | None, refuse: Refusal) -> tuple[np.ndarray, np.ndarray]:
+    """The dates, and which of them named their zone and so are in UTC already."""
+    spelling = None if date_format in ORDERS else date_format
+    if spelling is None and all(map(_ISO.fullmatch, bare := [cell.removesuffix("Z") for cell in cells])):
+        try:
+            return np.array(bare, "M8[us]"), np.array([cell[-1] == "Z" for cell in cells], bool)
+        except ValueError:
+            pass  # the slow way names the cell
+    texts = {k: text for k, cell in enumerate(cells) if (text := plain(cell)) not in NO_VALUE}
+    dates: list[datetime.datetime | None] = [None] * len(cells)
+    if spelling is None:
+        fields = {k: _fields(text, k, refuse) for k, text in texts.items()}
+        day, month = ORDERS[date_format] if date_format else _day_and_month(fields, refuse)
+    for k in texts:
+        try:
+            if spelling is None:
+                dates[k] = _assemble(fields[k], day, month)
+            else:
+                dates[k] = datetime.datetime.strptime(cells[k], spelling)
+        except (ValueError, OverflowError, re.error):
+            problem = f"does not fit date_format={date_format!r}." if date_format else f"is no date. {_EXAMPLE}"
+            raise refuse(k, problem) from None
+    zoned = np.array([date is not None and date.tzinfo is not None for date in dates], bool)
+    naive = [date.astimezone(datetime.UTC).replace(tzinfo=None) if date and date.tzinfo else date for date in dates]
+    return np.array(naive, "M8[us]"), zoned
+
+
+def _fields(text: str, k: int, refuse: Refusal) -> dict[str, Any]:
+    for spelling in _SPELLINGS:
+        if found := spelling.fullmatch(text):
+            return {name: value for name, value in found.groupdict().items() if value}
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?", text):
+        raise refuse(
+            k,
+            "is a number, not a date. Say what it counts with date_format='excel' (spreadsheet days), 'unix' "
+            "(seconds), 'unix_ms', or a spelling such as '%Y%m%d%H'.",
+        )
+    if named := re.search(r":\d\d *([a-z]{3,5})$", text):
+        raise refuse(
+            k,
+            f"ends in {named[1].upper()}, and such names stand for several zones. Give the spelling, as in "
+            f"date_format='%Y-%m-%d %H:%M {named[1].upper()}', and the offset with timezone=.",
+        )
+    raise refuse(k, f"is not a date with a four-digit year in a known spelling. {_EXAMPLE}")
+
+
+def _day_and_month(fields: dict[int, dict[str, Any]], refuse: Refusal) -> tuple[str, str]:
+    """Which of the numbers a and b in a/b/2024 is the day, and which the month."""
+    pairs = {k: (int(found["a"]), int(found["b"])) for k, found in fields.items() if "a" in found}
+    proofs = [next((k for k, pair in pairs.items() if pair[i] > 12 >= pair[1 - i]), None) for i in (0, 1)]
+    if proofs[0] is not None and proofs[1] is not None:
+        raise refuse(
+            max(proofs[0], proofs[1]), "has day and month in another order than dates above it. Use one order."
+        )
+    if proofs == [None, None]:
+        for k, (a, b) in pairs.items():
+            if a != b and max(a, b) <= 12 and fields[k]["mark"] != ".":  # with points, the day comes first everywhere
+                raise refuse(
+                    k,
+                    f"could be in {_MONTHS[b - 1].title()} or in {_MONTHS[a - 1].title()}, and no other date "
+                    "settles it. Say which with date_format='day_first' or 'month_first'.",
+                )
+    return ORDERS["day_first" if proofs[1] is None else "month_first"]
+
+
+def _assemble(found: dict[str, Any], day: str, month: str) -> datetime.datetime:
+    name = found.get("m") or found[month]
+    number = int(name) if name.isdigit() else [full.startswith(name) for full in _MONTHS].index(True) + 1
+    hour, minute = int(found.get("H", 0)), int(found.get("M", 0))
+    second = float(found.get("S", "0").replace(",", "."))
+    if minute > 59 or second >= 61 or (hour, minute, second) > ((12, 59, 61) if "half" in found else (24, 0, 0)):
+        raise ValueError
+    if "half" in found:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    zone = datetime.timezone(_offset(found.get("offset"))) if "zone" in found or "offset" in found else None
+    midnight = datetime.datetime(int(found["Y"]), number, int(found.get("d") or found.get(day, 1)), tzinfo=zone)
+    return midnight + datetime.timedelta(hours=hour, minutes=minute, seconds=second)
+
+
+def _offset(text: str | None) -> datetime.timedelta:
+    if not text:
+        return datetime.timedelta(0)
+    digits = text.strip()[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
+    return (-1 if "-" in text else 1) * datetime.timedelta(hours=int(hours), minutes=int(minutes))
