@@ -99,8 +99,14 @@ def bin_points(
         _span(periods, start, end, nothing, known_cells)
 
     rows = Table(
-        table, names=(time, lon, lat), encoding=encoding, sep=sep, decimal=decimal, date_format=date_format, timezone=zone
-    )  # fmt: skip
+        table,
+        names=(time, lon, lat),
+        encoding=encoding,
+        sep=sep,
+        decimal=decimal,
+        date_format=date_format,
+        timezone=zone,
+    )
     times, lons, lats, incomplete = _events(rows, time, lon, lat, skip_incomplete)
     if not times.size and (bounds is None or start is None or end is None):
         raise ValueError(f"There are no events in {rows.name}. For a cube of zeros, give bounds=, start= and end=.")
