@@ -1,17 +1,23 @@
 """Control limits for any chart design."""
 
+import warnings
 from typing import Any
 
+from xsop import options
+from xsop.limits.batches import Workers
+from xsop.limits.choice import find_limit
 from xsop.limits.design import Design, Limit
-from xsop.limits.numerical import numerical_limit
+
+METHODS = ("auto", "numerical", "simulate")
+MAX_REPLICATIONS = 10**7
 
 
 def control_limit(
-    shape: Any,
+    shape: int | tuple[int, int],
     statistic: str = "tau_tilde",
     lam: float = 0.1,
     arl0: float = 370,
-    delay: Any = 1,
+    delay: int | tuple[int, int] = 1,
     window: int | None = None,
     method: str = "auto",
     replications: int | None = None,
@@ -23,9 +29,82 @@ def control_limit(
     charts: int = 1,
     progress: bool | None = None,
 ) -> Limit:
-    """The limit at which a chart of independent cells alarms every ``arl0`` frames on average."""
-    more = {"side": side, "marginal": marginal, "classes": classes, "charts": charts}
-    return numerical_limit(Design.checked(shape, statistic, lam, arl0, delay, window, **more))
+    """The limit at which a chart of independent cells gives a false alarm after ``arl0`` frames on average.
+
+    Parameters
+    ----------
+    shape : int or (int, int)
+        Cells in a frame, along y and x. The papers' (m, n) is ``(m + 1, n + 1)``.
+    statistic : str, default "tau_tilde"
+        "tau_hat", "kappa_hat", "tau_tilde", "kappa_tilde", "acf", "entropy", "extropy" or "distance".
+    lam : float, default 0.1
+        Weight of the newest frame. 1 gives the Shewhart chart.
+    arl0 : float, default 370
+        Mean number of frames from a fresh start to a false alarm.
+    delay : int or (int, int), default 1
+        Cells between a square's corners. For "acf" it is the lag, whose parts may be zero or negative.
+    window : int, optional
+        The Box–Pierce chart over all delays or lags up to this one.
+    method : {"auto", "numerical", "simulate"}
+        "auto" takes numerics where they are within about 0.3%, and a few seconds of simulation elsewhere.
+        Simulations run on dask's active scheduler.
+    replications : int, optional
+        Runs of a simulation. By default 100,000, or fewer where frames are large or runs long.
+    seed : int, default 0
+        A seed gives the same limit for any scheduler and any number of workers.
+    side : {"both", "lower", "upper"}
+        A one-sided chart is the same EWMA with one limit. Sums of squares and the three divergences have an
+        upper limit only.
+    marginal : str or frozen scipy.stats law, optional
+        Law of the cells for "acf", such as ``"poisson(5)"``. Normal by default.
+    classes : {"rotation", "direction", "diagonal"}, optional
+        Refined types for "entropy", "extropy" and "distance".
+    charts : int, default 1
+        Hold ``arl0`` for the first alarm among this many independent charts.
+    progress : bool, optional
+        Show a bar while simulating. By default only on a terminal.
+
+    Returns
+    -------
+    Limit
+        ``float(result)`` is the limit: a positive distance from the centre, in the statistic's own units.
+        ``.arl`` is the run length attained, ``.se`` its standard error, and ``.method`` the method used.
+
+    Notes
+    -----
+    Where the statistic is discrete, the limit has the nearest attainable run length and lies midway between
+    two values of the statistic. Results are remembered within a process.
+
+    Examples
+    --------
+    >>> import xsop
+    >>> xsop.control_limit((27, 12))
+    Limit(0.0188167, arl=370, method='numerical')
+    >>> round(xsop.control_limit((27, 12), lam=1).arl)
+    363
+    """
+    workers = Workers(progress=None if progress is None else options.check_flag("progress", progress))
+    design = Design.checked(shape, statistic, lam, arl0, delay, window, side, marginal, classes, charts)
+    return _limit(design, method, replications, seed, workers)
 
 
-local_limit = control_limit
+def local_limit(
+    *chart: Any, method: str = "auto", replications: int | None = None, seed: int = 0, progress: Any = None, **more: Any
+) -> Limit:
+    """``control_limit`` for lazy callers: the same numbers, without touching the active scheduler or client."""
+    return _limit(Design.checked(*chart, **more), method, replications, seed, Workers(local=True))
+
+
+def _limit(design: Design, method: str, replications: int | None, seed: int, workers: Workers) -> Limit:
+    options.check_choice("method", method, METHODS)
+    if replications is not None:
+        replications = options.check_int("replications", replications, 100, MAX_REPLICATIONS)
+    found, doubt = find_limit(design, method, replications, options.check_seed(seed), workers)
+    if not design.arl0 / 2 <= found.arl <= design.arl0 * 2:
+        doubt = (
+            f"the statistic has too few values for arl0={design.arl0:g}, and the nearest run length is "
+            f"{found.arl:.4g}. Use a smaller lam or more cells"
+        )
+    if doubt:
+        warnings.warn(f"On {design.shape[0]} x {design.shape[1]} cells, {doubt}.", stacklevel=3)
+    return found

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from xsop import options
 from xsop.kernels import theory
 from xsop.limits.marginal import Marginal
@@ -66,14 +68,26 @@ class Design:
     marginal: Marginal = field(default_factory=Marginal)
 
     @classmethod
-    def checked(cls, shape: Any, statistic: Any, lam: Any, arl0: Any, delay: Any, window: Any, **more: Any) -> Self:
+    def checked(
+        cls,
+        shape: Any,
+        statistic: Any = "tau_tilde",
+        lam: Any = 0.1,
+        arl0: Any = 370,
+        delay: Any = 1,
+        window: Any = None,
+        side: Any = "both",
+        marginal: Any = None,
+        classes: Any = None,
+        charts: Any = 1,
+    ) -> Self:
         """Check the user's options, alone and together."""
         shape = options.check_pair("shape", shape, most=MAX_SIDE)
         statistic = options.check_choice("statistic", statistic, theory.STATISTICS)
         delay = options.check_delay(delay, signed=statistic == "acf")
         window = options.check_window(window)
-        side = options.check_choice("side", more["side"], options.SIDES)
-        classes = options.check_choice("classes", more["classes"], (None, *theory.REFINEMENTS))
+        side = options.check_choice("side", side, options.SIDES)
+        classes = options.check_choice("classes", classes, (None, *theory.REFINEMENTS))
         divergence = statistic in theory.DIVERGENCES
         if window and divergence:
             raise ValueError(f"window= does not go with statistic={statistic!r}. Use a type statistic or 'acf'.")
@@ -81,7 +95,7 @@ class Design:
             raise ValueError(f"window={window} covers every delay up to {window}. Leave out delay=.")
         if classes and not divergence:
             raise ValueError(f"classes= needs one of the statistics {', '.join(theory.DIVERGENCES)}.")
-        if more["marginal"] is not None and statistic != "acf":
+        if marginal is not None and statistic != "acf":
             raise ValueError(f"marginal= is for statistic='acf'. The limit of {statistic!r} holds for every law.")
         if (window or divergence) and side == "lower":
             raise ValueError("This chart has an upper limit only. Leave out side='lower'.")
@@ -97,8 +111,8 @@ class Design:
             window,
             "upper" if window or divergence else side,
             classes,
-            options.check_int("charts", more["charts"], most=MAX_CHARTS),
-            Marginal.of(more["marginal"]),
+            options.check_int("charts", charts, most=MAX_CHARTS),
+            Marginal.of(marginal),
         )
 
     @property
@@ -121,3 +135,20 @@ class Design:
         """Squares, or pairs of cells, at the longest delay."""
         dy, dx = (self.window, self.window) if self.window else self.delay
         return (self.shape[0] - abs(dy)) * (self.shape[1] - abs(dx))
+
+    @property
+    def frame_cost(self) -> float:
+        """A fixed estimate of the seconds that a simulated frame takes, to size simulations alike on all machines."""
+        if self.statistic == "acf":
+            return 1e-9 * (60 + self.cells + len(self.delays) * (8 + 0.08 * self.cells))
+        if self.statistic in theory.DIVERGENCES:
+            return 1e-9 * (40 + 0.8 * self.cells)
+        return 1e-9 * (4 + 0.22 * self.cells + len(self.delays) * (4 + 0.05 * self.cells))
+
+
+def nearest(arls: np.ndarray, target: float, charts: int) -> int:
+    """Which attainable run length is nearest to the target.
+
+    The false alarms of several charts add up, so among them it is the nearest rate, which may be none at all.
+    """
+    return int(np.abs(arls - target if charts == 1 and np.isfinite(arls).any() else 1 / arls - 1 / target).argmin())

@@ -1,0 +1,74 @@
+"""The mean run length as a step function of the limit, from the records of simulated runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from xsop.kernels import records
+from xsop.limits.design import Limit, nearest
+
+Span = tuple[float, float]
+BUFFER = 2**16  # numbers drawn at a time
+
+
+def record_runs(
+    draw: Callable[[int], np.ndarray], parts: int, lam: float, score: str, runs: int, span: Span, horizon: int
+) -> np.ndarray:
+    """The rows of ``records.follow_runs`` for this many runs, with frames from ``draw``."""
+    level, run = np.zeros(parts), np.array([runs, 0, 0, span[0]])
+    size, rows, out = 256, [], np.empty((2 * BUFFER, 4))
+    while run[0]:
+        count = records.follow_runs(draw(size), lam, records.SCORES.index(score), span, horizon, level, run, out)
+        rows.append(out[:count].copy())
+        # Draw about what the remaining runs need, since frames left over are wasted.
+        size = min(2 * size if run[0] > runs / 2 else size, BUFFER // parts)
+    return np.concatenate(rows)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """For limits from each of ``levels`` up to the next: the mean run length, and its standard error.
+
+    A run that reaches the horizon adds its frames but no alarm, which is unbiased for a geometric tail.
+    """
+
+    levels: np.ndarray
+    arl: np.ndarray
+    se: np.ndarray
+    runs: int
+
+    @classmethod
+    def of(cls, rows: np.ndarray, runs: int, top: float = math.inf) -> "Curve":
+        """Add up the rows of ``runs`` runs that stopped above ``top``."""
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        # Values that differ by rounding alone are one level.
+        ends = np.flatnonzero(np.diff(rows[:, 0], append=np.inf) > 1e-7 * np.abs(rows[:, 0]))
+        known = np.count_nonzero(rows[ends, 0] <= top)
+        frames, squares, alarms = np.cumsum(rows[:, 1:], axis=0)[ends[:known]].T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            arl = frames / alarms
+            se = np.where(alarms < runs, arl, np.sqrt(np.maximum(squares / runs - arl**2, 0))) / np.sqrt(alarms)
+        return cls(np.r_[rows[ends, 0], 1.1 * rows[-1, 0]][: known + 1], arl, np.where(alarms > 0, se, 0), runs)
+
+    def midway(self, index: int) -> float:
+        """A limit clear of the values of the statistic."""
+        return float(self.levels[index] + self.levels[index + 1]) / 2
+
+    def index(self, arl: float) -> int:
+        """The first level with at least this run length, or the last one."""
+        return min(int(np.searchsorted(self.arl, arl)), len(self.arl) - 1)
+
+    def span(self, target: float, margin: float) -> Span:
+        """Limits whose run lengths enclose the target with this factor to spare."""
+        floor = float(self.levels[max(self.index(target / margin) - 1, 0)])
+        return floor * (1 + 1e-9), self.midway(self.index(target * margin))
+
+    def limit(self, target: float, charts: int = 1) -> Limit:
+        """The limit with the nearest attainable run length."""
+        best = nearest(self.arl, target, charts)
+        arl, se = float(self.arl[best]), float(self.se[best])
+        spread = (self.midway(self.index(arl + se)) - self.midway(self.index(arl - se))) / 2
+        jump = self.arl[min(best + 1, len(self.arl) - 1)] > arl + se and self.arl[max(best - 1, 0)] < arl - se
+        return Limit(self.midway(best), arl, se, "simulate", 0.0 if jump else spread, self.runs)
