@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from xsop import processes, series, stations, tutorial
     from xsop.cube.opening import open_cube
     from xsop.cube.points import bin_points
+    from xsop.inference.designs import sampling_design
     from xsop.limits.control import control_limit
     from xsop.processes.cubes import simulate
     from xsop.processes.runs import run_length
@@ -24,6 +25,7 @@ __all__ = [
     "open_cube",
     "processes",
     "run_length",
+    "sampling_design",
     "series",
     "simulate",
     "stations",
@@ -35,6 +37,7 @@ _FUNCTIONS = {
     "control_limit": "xsop.limits.control",
     "open_cube": "xsop.cube.opening",
     "run_length": "xsop.processes.runs",
+    "sampling_design": "xsop.inference.designs",
     "simulate": "xsop.processes.cubes",
 }
 

@@ -48,8 +48,11 @@ def as_frames(
     valid: Any = None,
 ) -> Frames:
     """Find the variable, its axes and its rule for missing cells. Reads no cell."""
-    da = find_variable(obj, var)
+    da, time, y, x = arrange(find_variable(obj, var), time, y, x)
+    return Frames(da, time, y, x, find_cells(da, missing, valid))
+
+
+def arrange(da: xr.DataArray, time: Any, y: Any, x: Any) -> tuple[xr.DataArray, Any, Any, Any]:
+    """``da`` with its time labels and its dimensions in the order of ``Frames``, and the names of its axes."""
     time, y, x = find_axes(da, time, y, x)
-    cells = find_cells(da, missing, valid)
-    da = with_time_labels(da, time).transpose(*([] if time is None else [time]), ..., y, x)
-    return Frames(da, time, y, x, cells)
+    return with_time_labels(da, time).transpose(*([] if time is None else [time]), ..., y, x), time, y, x

@@ -59,6 +59,8 @@ def frame_keys(
     scalar = time_coordinate(da, None) if time is None else None
     if scalar is not None:
         total += mix(label_words(da[scalar].values.reshape(1)))[0]
+    elif time is None and not dims:
+        total += mix(start)
     elif time is None and len(dims) == 1:
         time = dims[0]  # so that naming it as time later draws the same keys
     for axis, dim in enumerate(dims):

@@ -35,21 +35,20 @@ class Cells:
         return floats
 
     def ordered(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Values in the order of the physical ones, of a type that numba takes, and (low, high, fill).
+        """Values in the order of the physical ones, of a type that numba takes, and the spans without data.
 
-        A cell holds data if ``low <= value <= high and value != fill``; a fill value that could not occur
-        anyway is left off. The block is not copied if it fits that form already, and is never written to.
+        The spans are rows of (low, high), ends included; NaN holds no data either. The block is not copied
+        if it will do as it is, and is never written to.
         """
         values = self._stored(block)
-        simple = len(self.holes) <= 1 and all(low == high for low, high in self.holes)
-        if simple and self.scale > 0 and values.itemsize <= 8 and not np.ma.is_masked(block):
-            return values, np.array([*self.valid, *(low for low, _ in self.holes)], values.dtype)
+        if self.scale > 0 and values.itemsize <= 8 and not np.ma.is_masked(block):
+            return values, np.array([*self.holes, *_outside(self.valid, values.dtype)], values.dtype).reshape(-1, 2)
         absent = self._absent(block, values)
         if values.itemsize > 8 or (values.itemsize == 8 and values.dtype.kind != "f"):
             values = np.unique(values, return_inverse=True)[1].reshape(values.shape)  # floats would merge some
-        floats = values.astype(np.float32 if values.itemsize <= 2 else np.result_type(values, np.float32))
+        floats = values.astype(np.result_type(values, np.float32))
         floats[absent] = np.nan
-        return (floats if self.scale > 0 else -floats), np.array([-np.inf, np.inf], floats.dtype)
+        return (floats if self.scale > 0 else -floats), np.empty((0, 2), floats.dtype)
 
     def _stored(self, block: np.ndarray) -> np.ndarray:
         values = np.ma.getdata(block, subok=False).astype(self.dtype, copy=False)
@@ -159,8 +158,8 @@ def _warn_if_zero_is_fill(da: xr.DataArray, missing: tuple[float, ...] | None) -
     if fill is not None and _flat(fill)[0] == 0 and 0 not in (missing or ()):
         warnings.warn(
             f"The fill value of {da.name!r} is 0, so every stored zero counts as missing. To keep the zeros, "
-            "open the data with mask_and_scale=False and delete the _FillValue attribute. If they are "
-            "missing, say so with missing=0.",
+            "use keep_zeros=True in xsop.open_cube (--keep-zeros), or open the data with mask_and_scale=False "
+            "and delete the _FillValue attribute. If they are missing, say so with missing=0.",
             stacklevel=2,
         )
 
@@ -189,6 +188,16 @@ def _fit(span: Span, dtype: np.dtype) -> Span:
     if span[0] > info.max or span[1] < info.min:
         return 1, 0
     return math.ceil(max(span[0], info.min)), math.floor(min(span[1], info.max))
+
+
+def _outside(span: Span, dtype: np.dtype) -> list[Span]:
+    """The values of ``dtype`` below a span, and those above it."""
+    least, most = _fit((-math.inf, math.inf), dtype)
+    if dtype.kind == "f":
+        below, above = np.nextafter(dtype.type(span[0]), least), np.nextafter(dtype.type(span[1]), most)
+    else:
+        below, above = span[0] - 1, span[1] + 1
+    return [(least, below)] * bool(span[0] > least) + [(above, most)] * bool(span[1] < most)
 
 
 def _numbers(da: xr.DataArray, key: str) -> list[Any]:

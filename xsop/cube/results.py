@@ -54,8 +54,18 @@ def own_coords(obj: xr.DataArray | xr.Dataset, dims: Collection[Hashable]) -> di
             variable = coord.variable.to_base_variable().copy(deep=False)
             variable.attrs = {key: value for key, value in coord.attrs.items() if key not in ("bounds", "climatology")}
             variable.encoding = _date_encoding(variable)
-            coords[name] = variable
+            coords[name] = variable if variable.chunks is None else variable.chunk(-1)
     return coords
+
+
+def placed(result: Any) -> Any:
+    """Point the gridded or tiled variables of a result to the grid mapping among its coordinates."""
+    mappings = [name for name, coord in result.coords.items() if {"grid_mapping_name", "crs_wkt"} & set(coord.attrs)]
+    gridded = {"tile_y", result.attrs.get("y_dim")}
+    for array in [result] if isinstance(result, xr.DataArray) else result.data_vars.values():
+        if len(mappings) == 1 and gridded & set(array.dims):
+            array.attrs["grid_mapping"] = mappings[0]
+    return result
 
 
 def _date_encoding(variable: xr.Variable) -> dict[str, Any]:

@@ -11,7 +11,7 @@ vector instructions per cell.
 import numpy as np
 from numba import uint32, uint64
 
-from xsop.kernels.compile import jit
+from xsop.kernels.compile import inner, jit
 from xsop.kernels.splitmix import GOLDEN, MULTIPLIERS
 
 
@@ -41,3 +41,20 @@ def column_word(frame: np.uint64, column: int) -> np.uint32:
 def cell_key(column: np.uint32, word: np.uint32, factor: np.uint32) -> np.uint32:
     """A cell's key from ``column_word`` and ``row_words``. The casts keep the vector lanes 32 bits wide."""
     return uint32(uint32(column ^ word) * factor)
+
+
+@inner
+def fill_columns(columns: np.ndarray, frame: np.uint64, first_column: int) -> None:
+    """The words of consecutive columns."""
+    for j in range(columns.size):
+        columns[j] = column_word(frame, first_column + j)
+
+
+@inner
+def fill_keys(keys: np.ndarray, columns: np.ndarray, frame: np.uint64, first_row: int, rows: int) -> None:
+    """The keys of consecutive rows, one after the other in a flat array."""
+    for i in range(rows):
+        word, factor = row_words(frame, first_row + i)
+        row = keys[i * columns.size :]
+        for j in range(columns.size):
+            row[j] = cell_key(columns[j], word, factor)

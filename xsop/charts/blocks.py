@@ -1,0 +1,119 @@
+"""Running a kernel over a cube block by block: lazily on dask, or a few frames at a time in memory.
+
+A kernel gets a block (..., y, x), its frames' keys (..., seed), and its span along y and along x. A block is
+extended downwards and to the right by ``halo`` cells of its neighbours, so a frame never has to fit in a chunk.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import dask.array as dsa
+import numpy as np
+import xarray as xr
+from dask.array.overlap import ensure_minimum_chunksize, overlap
+
+from xsop.charts.zones import Span
+
+Kernel = Callable[[np.ndarray, np.ndarray, Span, Span], Any]
+_EAGER_BYTES = 2**27  # how much of an unchunked cube is read, and perhaps converted, at a time
+
+
+def map_blocks(kernel: Kernel, cube: xr.DataArray, keys: np.ndarray, halo: tuple[int, int]) -> Any:
+    """Join the uint8 maps that ``kernel`` makes. Each has a value for every square that its block completes."""
+    if cube.chunks is None:
+        return _join([kernel(*block) for block in _slices(cube, keys)])
+    data, spans = _extended(cube.data, halo, least=(halo[0] + 1, halo[1] + 1))
+    trimmed = [tuple(size - extra for _, _, size in axis) for axis, extra in zip(spans, halo, strict=True)]
+    chunks = (*data.chunks[:-2], *trimmed)
+    return regular(_each_block(kernel, data, keys, spans, chunks, np.uint8), range(data.ndim))
+
+
+def sum_blocks(
+    kernel: Kernel, cube: xr.DataArray, keys: np.ndarray, halo: tuple[int, int], shape: tuple[int, ...], dtype: Any
+) -> Any:
+    """Add up what ``kernel`` finds in the blocks of each frame, in a table (..., *shape) that starts with zones.
+
+    The kernel returns the zones that its block touches, and its table for those.
+    """
+    gather = functools.partial(_gather, shape=shape, dtype=dtype)
+    if cube.chunks is None:
+        return _join([gather([[kernel(*block)]]) for block in _slices(cube, keys)])
+    data, spans = _extended(cube.data, halo, least=halo)
+    found = _each_block(kernel, data, keys, spans, data.chunks, dtype)  # its blocks are pairs, not arrays
+    lead, new = tuple(range(data.ndim - 2)), tuple(range(data.ndim, data.ndim + len(shape)))
+    meta = np.empty((0,) * (len(lead) + len(new)), dtype)
+    sizes = dict(zip(new, shape, strict=True))
+    return dsa.blockwise(gather, lead + new, found, tuple(range(data.ndim)), new_axes=sizes, meta=meta, token="gather")
+
+
+def regular(array: Any, axes: Any) -> Any:
+    """``array`` with equal chunks along these axes, but for a smaller last one, as Zarr needs them."""
+    if not isinstance(array, dsa.Array):
+        return array
+    chunks = array.chunks
+    uneven = [k for k in axes if len(set(chunks[k][:-1])) > 1 or chunks[k][-1] > chunks[k][0]]
+    return array.rechunk({k: max(*chunks[k], 1) for k in uneven}, method="tasks") if uneven else array
+
+
+def whole_frames(cube: xr.DataArray) -> xr.DataArray:
+    """``cube`` with each frame in one chunk, for kernels whose sums must not depend on the chunks."""
+    if cube.chunks is None or all(len(chunks) == 1 for chunks in cube.chunks[-2:]):
+        return cube
+    frames = max(1, _EAGER_BYTES // (8 * cube.shape[-2] * cube.shape[-1]))
+    first = {cube.dims[0]: min(frames, max(cube.chunks[0]))} if cube.ndim > 2 else {}
+    return cube.chunk({**first, cube.dims[-2]: -1, cube.dims[-1]: -1})
+
+
+def _slices(cube: xr.DataArray, keys: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, Span, Span]]:
+    height, width = cube.shape[-2:]
+    spans = (0, height, height), (0, width, width)
+    if cube.ndim == 2:
+        yield cube.values, keys, *spans
+        return
+    step = max(1, _EAGER_BYTES // max(1, math.prod(cube.shape[1:]) * cube.dtype.itemsize))
+    for start in range(0, max(len(cube), 1), step):
+        yield cube.variable[start : start + step].values, keys[start : start + step], *spans
+
+
+def _join(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _extended(data: dsa.Array, halo: tuple[int, int], least: tuple[int, int]) -> tuple[dsa.Array, list[list[Span]]]:
+    """``data`` with the halo added to its blocks, and their spans. Chunks thinner than ``least`` are merged."""
+    axes = (data.ndim - 2, data.ndim - 1)
+    own = {
+        k: ensure_minimum_chunksize(min(max(n, 1), data.shape[k]), data.chunks[k])
+        for k, n in zip(axes, least, strict=True)
+    }
+    data = data.rechunk(own, method="tasks")
+    depth = {k: (0, extra) for k, extra in zip(axes, halo, strict=True) if len(own[k]) > 1}
+    if depth:
+        data = overlap(data, depth, boundary="none", allow_rechunk=False)
+    starts = {k: np.cumsum((0, *own[k][:-1])).tolist() for k in axes}
+    return data, [list(zip(starts[k], own[k], data.chunks[k], strict=True)) for k in axes]
+
+
+def _each_block(
+    kernel: Kernel, data: dsa.Array, keys: np.ndarray, spans: list[list[Span]], chunks: Any, dtype: Any
+) -> Any:
+    lazy_keys = dsa.from_array(keys[..., None, :], chunks=(*data.chunks[:-2], 1, -1))
+    run = functools.partial(_run, kernel=kernel, spans=spans)
+    return dsa.map_blocks(run, data, lazy_keys, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype), token="squares")
+
+
+def _run(block: np.ndarray, keys: np.ndarray, kernel: Kernel, spans: list[list[Span]], block_id: Any = None) -> Any:
+    return kernel(block, keys[..., 0, :], spans[0][block_id[-2]], spans[1][block_id[-1]])
+
+
+def _gather(rows: list[list[tuple[np.ndarray, np.ndarray]]], shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    blocks = [block for row in rows for block in row]
+    lead = blocks[0][1].shape[: -len(shape)]
+    if len(blocks) == 1 and blocks[0][0].size == shape[0]:
+        return blocks[0][1]
+    table = np.zeros((*lead, *shape), dtype)
+    for zones, found in blocks:
+        table[(*[slice(None)] * len(lead), zones)] += found
+    return table

@@ -1,0 +1,199 @@
+"""From a cube or a map to a few integers per frame and zone. This is the one read of the cube."""
+
+import functools
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsop.charts import blocks
+from xsop.charts.settings import COUNTING
+from xsop.charts.sources import OWN_DIMS, SHARES, Source
+from xsop.charts.zones import Span, Zones, block_layout, find_zones
+from xsop.cube.labels import TIE_HASH, frame_keys
+from xsop.cube.missing import Cells, find_cells
+from xsop.cube.results import own_coords, to_attrs
+from xsop.kernels import theory
+from xsop.options import check_delay, check_fit
+
+INNER = ("_seed", "_delay", "_field")  # the last dimensions of a table
+
+
+def overlaps(classes: str | None) -> list[str]:
+    """The kinds of pair that a table counts. Types are uncorrelated across a single corner."""
+    return list(theory.OVERLAPS)[: 4 if classes else 2]
+
+
+def delays_of(settings: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
+    """The one delay, or all those of the window."""
+    statistic = settings.get("statistic") or ""
+    if settings["window"] is None:
+        return (check_delay(settings["delay"], signed=statistic == "acf"),)
+    if settings["delay"] != (1, 1):
+        raise ValueError("window= covers every delay up to its size. Give window= or delay=, not both.")
+    return tuple(theory.window_delays(settings["window"], statistic))
+
+
+def record(source: Source, settings: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+    """The attributes that say how a result was counted."""
+    return to_attrs({**source.about, **{name: settings[name] for name in COUNTING}, "tie_hash": TIE_HASH, **more})
+
+
+def count(
+    source: Source, settings: Mapping[str, Any], classes: str | None, seeds: int = 1, start: int = 0
+) -> xr.DataArray:
+    """The table (time, further dims, zone dims, *INNER) of any source, lazy if that is.
+
+    Its fields are the count of each class (see ``theory.class_of``), then the pairs of each of ``overlaps``.
+    It has ``seeds`` tie-breakings, from ``seed`` up. Frames without labels are counted from ``start``.
+    """
+    if source.step in SHARES:
+        return _from_shares(source, classes)
+    squares, keys = plan_squares(source, settings, classes, seeds, start)
+    halo = np.max(squares.delays, axis=0) * (1 if source.step else 2)  # a pair of squares spans two delays
+    fields = int(theory.class_of(classes).max()) + 1 + len(overlaps(classes))
+    shape = (squares.zones.count, seeds, len(squares.delays), fields)
+    return _labelled(
+        blocks.sum_blocks(squares.count, source.data, keys, tuple(halo.tolist()), shape, np.int64),
+        source,
+        squares.zones,
+    )
+
+
+def autocorrelations(source: Source, settings: Mapping[str, Any]) -> xr.DataArray:
+    """As ``count``, with the fields of ``kernels.acf`` for each lag."""
+    if source.step:
+        raise ValueError(f'statistic="acf" needs the values, which .{source.step}() has dropped. Start from the cube.')
+    lags, zones, cells = _plan(source, settings)
+    kernel = functools.partial(_autocorrelate, cells, zones, lags)
+    no_keys = np.zeros((*source.data.shape[:-2], 1), np.uint64)
+    table = blocks.sum_blocks(
+        kernel, blocks.whole_frames(source.data), no_keys, (0, 0), (zones.count, 1, len(lags), 4), float
+    )
+    return _labelled(table, source, zones)
+
+
+@dataclass(frozen=True)
+class Squares:
+    """All that a block needs to find its squares' classes. It travels with each task, so it stays small."""
+
+    cells: Cells
+    zones: Zones
+    delays: tuple[tuple[int, int], ...]
+    random: bool
+    classes: str | None
+    recode: tuple[int, ...] | None  # for a map: the class, from 1, of each of its codes
+
+    def codes(self, block: np.ndarray, keys: np.ndarray, delay: tuple[int, int], origin: tuple[int, int]) -> np.ndarray:
+        """The map of classes from 1, with the shape of the block's cells and each square at its first corner."""
+        from xsop.kernels.maps import map_squares
+
+        if self.recode is None:
+            lookup = theory.class_of(self.classes)
+            return map_squares(*self.cells.ordered(block), keys if self.random else None, delay, lookup, origin)
+        values = block if block.dtype.kind in "iu" else np.nan_to_num(block)
+        whole = values.dtype.kind in "iu" or bool((values == np.round(values)).all())
+        if values.size and not (whole and 0 <= values.min() <= values.max() < len(self.recode)):
+            raise ValueError(
+                "This array has the attributes of a map of squares, but not its values. Use .drop_attrs()."
+            )
+        codes = np.array(self.recode, np.uint8)[values.astype(np.uint8, copy=False)]
+        return np.pad(codes, [(0, 0)] * (block.ndim - 2) + [(0, delay[0]), (0, delay[1])])
+
+    def count(self, block: np.ndarray, keys: np.ndarray, rows: Span, columns: Span) -> tuple[np.ndarray, np.ndarray]:
+        """The zones that the block touches, and its table for them."""
+        from xsop.kernels.squares import count_codes, count_types
+
+        origin = rows[0], columns[0]
+        if self.recode is None and self.classes is None:
+            layout = block_layout(self.zones, rows, columns, self.delays)
+            return layout.zones, count_types(*self.cells.ordered(block), keys if self.random else None, layout, origin)
+        number, tables = int(theory.class_of(self.classes).max()) + 1, []
+        for delay in self.delays:
+            spans = (rows, columns)
+            if self.recode is not None:
+                spans = (*rows[:2], rows[2] + delay[0]), (*columns[:2], columns[2] + delay[1])
+            layout = block_layout(self.zones, *spans, (delay,))
+            maps = (self.codes(block, keys[..., k], delay, origin) for k in range(keys.shape[-1]))
+            tables.append(np.concatenate([count_codes(codes, number, layout) for codes in maps], axis=-3))
+        return layout.zones, np.concatenate(tables, axis=-2)[..., : number + len(overlaps(self.classes))]
+
+
+def plan_squares(
+    source: Source, settings: Mapping[str, Any], classes: str | None, seeds: int = 1, start: int = 0
+) -> tuple[Squares, np.ndarray]:
+    """What the blocks of a cube or map need, and the keys (..., seed) of its frames."""
+    assert source.grid is not None
+    delays, zones, cells = _plan(source, settings)
+    random, recode = settings["ties"] == "random" and not source.step, None
+    if source.step:
+        held = "patterns" if source.step == "patterns" else source.fixed["classes"]
+        recode = (0, *(_merging(held, classes, source.step).argmax(axis=1) + 1).tolist())
+    keys = np.zeros((*source.data.shape[:-2], seeds), np.uint64)
+    for k in range(seeds if random else 0):
+        keys[..., k] = frame_keys(source.data, source.data.dims[:-2], source.time, settings["seed"] + k, start)
+    return Squares(cells, zones, delays, random, classes, recode), keys
+
+
+def _plan(source: Source, settings: Mapping[str, Any]) -> tuple[tuple[tuple[int, int], ...], Zones, Cells]:
+    assert source.grid is not None
+    delays, zones = delays_of(settings), find_zones(source.grid, settings)
+    widest = max(delays, key=lambda delay: abs(delay[0]) + abs(delay[1]))
+    check_fit(zones.shape, widest)
+    if zones.tile:
+        check_fit(zones.tile, widest, "tile")
+    cells = find_cells(source.data, *((0, None) if source.step else (settings["missing"], settings["valid"])))
+    return delays, zones, cells
+
+
+def _merging(held: str | None, wanted: str | None, step: str) -> np.ndarray:
+    """The matrix that sums the classes an earlier step holds into the wanted ones."""
+    shared = theory.membership(held).T @ theory.membership(wanted) > 0
+    if (shared.sum(axis=1) > 1).any():
+        raise ValueError(f"The result of .{step}() cannot be split into {wanted}. Start from the cube or .patterns().")
+    return shared.astype(np.int64)
+
+
+def _autocorrelate(cells: Cells, zones: Zones, lags: Any, block: np.ndarray, *_: Any) -> tuple[np.ndarray, np.ndarray]:
+    from xsop.kernels.acf import autocorrelate
+
+    table = autocorrelate(cells.as_float(block), lags, zones.labels(), zones.count)
+    return np.arange(zones.count), table[..., None, :, :]
+
+
+def _labelled(table: Any, source: Source, zones: Zones) -> xr.DataArray:
+    assert source.grid is not None
+    dims = source.data.dims[:-2]
+    table = blocks.regular(table, range(len(dims)))
+    table = (
+        table.reshape(*table.shape[:-4], *zones.sizes.values(), *table.shape[-3:])
+        if zones.sizes
+        else table[..., 0, :, :, :]
+    )
+    coords = {**own_coords(source.data, dims), **zones.coords(source.grid)}
+    return xr.DataArray(table, coords, (*dims, *zones.sizes, *INNER))
+
+
+def _from_shares(source: Source, classes: str | None) -> xr.DataArray:
+    """The table again, from the coordinates that ``frequencies`` and ``ewma`` carry."""
+    shares, held = source.data, source.fixed["classes"]
+    merging = _merging(held, classes, str(source.step))
+    names = ["counts", *(f"n_{overlap}" for overlap in overlaps(classes))]
+    sizes = {"type": len(merging), **({"delay": source.fixed["window"] ** 2} if source.fixed["window"] else {})}
+    if not all(name in shares.coords for name in names) or any(shares.sizes.get(dim) != n for dim, n in sizes.items()):
+        raise ValueError(f"The result of .{source.step}() has lost its counts or some of its types. Pass it whole.")
+    shares = shares.sortby("type") if not shares.indexes["type"].is_monotonic_increasing else shares
+    dims: list[Hashable] = [dim for dim in shares.dims if dim not in OWN_DIMS]
+    dims += [dim for dim in OWN_DIMS if dim in shares.dims and dim not in sizes]
+    order = {dim: shares.sizes.get(dim, 1) for dim in (*dims, "_seed", "delay")}
+    counts = shares["counts"].variable
+    columns = [counts.isel(type=np.flatnonzero(members)).sum("type") for members in merging.T]
+    columns += [shares[name].variable for name in names[1:]]
+    table = np.stack([column.fillna(0).astype(np.int64).set_dims(order).data for column in columns], axis=-1)
+    coords = {name: coord for name, coord in own_coords(shares, dims).items() if name not in (*names, "n_squares")}
+    coords = {name: coord for name, coord in coords.items() if str(name).removeprefix("n_") not in theory.OVERLAPS}
+    if not isinstance(table, np.ndarray):
+        table = blocks.regular(table.rechunk({-3: -1, -2: -1, -1: -1}), range(len(dims)))
+    return xr.DataArray(table, coords, (*dims, *INNER))

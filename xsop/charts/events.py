@@ -1,0 +1,125 @@
+"""A chart's alarms as a table of events: when, how strong, and where."""
+
+import math
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsop.charts.form import is_chart, time_of
+
+_BLOCK_VALUES = 2**21
+_TOP_STATIONS = 5
+_TILE_DIMS = ("tile_y", "tile_x")
+
+
+class _Runs(NamedTuple):
+    """The runs of alarms in a block of frames. A run belongs to one slice, and is known by its row."""
+
+    table: pd.DataFrame  # slice, first, last, peak_frame, peak, size (the peak's distance from the centre)
+    links: np.ndarray  # (2, link): runs of neighbouring tiles that overlap in time
+    opening: np.ndarray  # per slice, the run at the block's first frame, or -1
+    closing: np.ndarray
+
+
+def events(chart: Any) -> pd.DataFrame:
+    """One row per run of alarms, in order of start. Runs in tiles that touch are one event."""
+    if not is_chart(chart):
+        raise ValueError("events() lists the alarms of a chart. Make one first, with .sop.chart().")
+    time = time_of(chart)
+    dims = [dim for dim in chart["alarm"].dims if dim not in (time, *_TILE_DIMS)]
+    tiled = [dim for dim in _TILE_DIMS if dim in chart["alarm"].dims]
+    runs = _joined(_blocks(chart, [time, *dims, *tiled], len(tiled)))
+
+    sizes = [chart.sizes[dim] for dim in (*dims, *tiled)]
+    places = dict(zip((*dims, *tiled), np.unravel_index(runs["slice"].to_numpy(), sizes) if sizes else (), strict=True))
+    grouped = runs.groupby("event")
+    first, last, strongest = grouped["first"].min(), grouped["last"].max(), grouped["size"].idxmax().to_numpy(int)
+    peaks, times = runs.loc[strongest], chart.get_index(time).to_numpy()
+    table = {
+        "start": times[first],
+        "end": times[last],
+        "frames": (last - first + 1).to_numpy(),
+        "peak": peaks["peak"].to_numpy(),
+        "peak_time": times[peaks["peak_frame"]],
+    }
+    table |= {str(dim): chart.get_index(dim).to_numpy()[index[strongest]] for dim, index in places.items()}
+    if tiled:
+        table["n_tiles"] = grouped["slice"].nunique().to_numpy()
+    for dim in tiled:
+        ends = np.stack([chart.coords.get(f"{dim}_{end}", chart[dim]).values[places[dim]] for end in ("first", "last")])
+        table[f"{dim[-1]}_min"] = pd.Series(ends.min(axis=0)).groupby(runs["event"]).min().to_numpy()
+        table[f"{dim[-1]}_max"] = pd.Series(ends.max(axis=0)).groupby(runs["event"]).max().to_numpy()
+    if "contribution" in chart and "station" in chart["contribution"].dims and not places:
+        table["stations"] = _top_stations(chart.isel({time: peaks["peak_frame"].to_numpy()}), time)
+    return pd.DataFrame(table).iloc[np.lexsort((peaks["slice"], first))].reset_index(drop=True)
+
+
+def _blocks(chart: xr.Dataset, dims: list[Hashable], tile_axes: int) -> list[_Runs]:
+    """The runs, block by block, so that a stored chart need not fit in memory."""
+    arrays = [chart[name].variable.transpose(*dims) for name in ("alarm", "statistic", "center")]
+    frames, *slices = arrays[0].shape
+    step = max(1, _BLOCK_VALUES // max(math.prod(slices), 1))
+    starts = range(0, max(frames, 1), step)
+    if arrays[0].chunks is None:
+        return [_runs(*(array[k : k + step].values for array in arrays), k, tile_axes) for k in starts]
+    # One graph for all blocks, so that a chart that is still lazy reads its cube once.
+    lazy = [array.chunk(dict(zip(dims, (step, *slices), strict=True))).data for array in arrays]
+    pieces = zip(*(array.to_delayed(optimize_graph=False).ravel() for array in lazy), starts, strict=True)
+    return list(dask.compute(*(dask.delayed(_runs)(*piece, tile_axes) for piece in pieces)))
+
+
+def _runs(alarm: np.ndarray, statistic: np.ndarray, center: np.ndarray, offset: int, tile_axes: int) -> _Runs:
+    shape = (len(alarm), math.prod(alarm.shape[1:]))
+    where, frame = np.nonzero((alarm == 1).reshape(shape).T)
+    new = (np.diff(where, prepend=-1) != 0) | (np.diff(frame, prepend=-2) != 1)
+    run, first = np.cumsum(new) - 1, np.flatnonzero(new)
+    last = np.r_[first[1:] - 1, run.size - 1][: first.size]
+    value = statistic.reshape(shape)[frame, where]
+    size = np.nan_to_num(np.abs(value - np.nan_to_num(center.reshape(shape)[frame, where])))
+    peak = np.lexsort((-size, run))[first]
+    frames = {"first": frame[first], "last": frame[last], "peak_frame": frame[peak]}
+    columns = {"slice": where[first], **{name: index + offset for name, index in frames.items()}}
+    table = pd.DataFrame({**columns, "peak": value[peak], "size": size[peak]})
+
+    ids = np.full((max(shape[0], 1), shape[1]), -1, np.int64)
+    ids[frame, where] = run
+    links = [np.empty((2, 0), np.int64)]
+    if tile_axes and run.size:
+        tiles = ids.reshape(-1, *(1, *alarm.shape[-tile_axes:])[-2:])
+        beside, beneath = (tiles[:, :, :-1], tiles[:, :, 1:]), (tiles[:, :-1], tiles[:, 1:])
+        corners = (tiles[:, :-1, :-1], tiles[:, 1:, 1:]), (tiles[:, :-1, 1:], tiles[:, 1:, :-1])
+        for one, other in (beside, beneath, *corners):
+            both = (one >= 0) & (other >= 0)
+            links.append(np.stack(np.divmod(np.unique(one[both] * first.size + other[both]), first.size)))
+    return _Runs(table, np.concatenate(links, axis=1), ids[0].copy(), ids[-1].copy())
+
+
+def _joined(blocks: list[_Runs]) -> pd.DataFrame:
+    """All runs, with the number of their event."""
+    starts = np.cumsum([0, *(len(block.table) for block in blocks)])
+    links = [block.links + start for block, start in zip(blocks, starts, strict=False)]
+    for k in range(1, len(blocks)):
+        before, after = blocks[k - 1].closing, blocks[k].opening
+        going_on = (before >= 0) & (after >= 0)
+        links.append(np.stack([before[going_on] + starts[k - 1], after[going_on] + starts[k]]))
+    pairs, event = np.concatenate(links, axis=1), np.arange(starts[-1])
+    if pairs.size:
+        from scipy.sparse import coo_array, csgraph
+
+        graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(event.size, event.size))
+        event = csgraph.connected_components(graph, directed=False)[1]
+    return pd.concat([block.table for block in blocks], ignore_index=True).assign(event=event)
+
+
+def _top_stations(peaks: xr.Dataset, time: Hashable) -> list[str]:
+    """For each frame, the stations that pushed hardest towards the limit that was crossed."""
+    along = [coord for coord in peaks.coords.values() if coord.dims == ("station",)]
+    named = [coord for coord in along if coord.attrs.get("cf_role") == "timeseries_id" or coord.name == "name"]
+    names = (named[0] if named else peaks["station"]).values.astype(str)
+    push = peaks["contribution"].where(~(peaks["statistic"] < peaks["lower"]), -peaks["contribution"])
+    rows = push.transpose(time, "station").values
+    return [", ".join(names[k] for k in np.argsort(-row)[:_TOP_STATIONS] if np.isfinite(row[k])) for row in rows]

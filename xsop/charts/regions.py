@@ -1,0 +1,114 @@
+"""Region labels: checking a user's array against the grid, and keeping it in a result's attributes."""
+
+import base64
+import functools
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsop.cube.axes import find_axes
+from xsop.cube.missing import find_cells
+
+MAX_REGIONS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Labels as text: base64 of zlib of little-endian int64, row by row, with -1 outside all regions."""
+
+    text: str
+    shape: tuple[int, int]
+
+    @property
+    def values(self) -> np.ndarray:
+        """The labels that occur, in order."""
+        return _decode(self.text, self.shape)[0]
+
+    @property
+    def index(self) -> np.ndarray:
+        """Each cell's place in ``values``, or -1."""
+        return _decode(self.text, self.shape)[1]
+
+    def __eq__(self, other: object) -> bool:
+        # zlib may pack the same labels in another way on another machine
+        if not isinstance(other, Regions) or self.shape != other.shape:
+            return False
+        same = np.array_equal
+        return self.text == other.text or (same(self.values, other.values) and same(self.index, other.index))
+
+    def __hash__(self) -> int:
+        return hash(self.shape)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"<map of {self.values.size} regions>"
+
+
+def as_regions(regions: Any, shape: tuple[int, int], axes: dict[Any, np.ndarray | None]) -> Regions:
+    """Check ``regions`` against a grid, whose ``axes`` map the names of y and x to their coordinates."""
+    if isinstance(regions, Regions | str):
+        return Regions(str(regions), shape)
+    if np.ndim(regions) != 2:
+        raise ValueError(
+            f"regions must be a 2-D array of labels, not one of shape {np.shape(regions)}. With regionmask, use "
+            ".mask(), not .mask_3D()."
+        )
+    labels = _aligned(regions, axes) if isinstance(regions, xr.DataArray) else xr.DataArray(regions)
+    if labels.shape != shape:
+        raise ValueError(f"regions has the shape {labels.shape}, but the grid has {shape}. Make it on the cube's grid.")
+    if labels.dtype.kind not in "biuf":
+        raise ValueError(
+            f"regions must hold whole numbers, not {labels.dtype}. Number them, say with pandas.factorize."
+        )
+    values = np.asarray(labels.compute(scheduler="synchronous") if labels.chunks else labels)
+    outside = ~(find_cells(labels).as_float(values) >= 0)
+    values = np.where(outside, 0, values)
+    if values.dtype.kind == "f" and not (np.isfinite(values) & (values == np.round(values))).all():
+        raise ValueError("regions must hold whole numbers, and NaN or a negative number outside all regions.")
+    numbers = np.where(outside, -1, values.astype(np.int64)).astype("<i8")
+    found = Regions(base64.b64encode(zlib.compress(numbers.tobytes())).decode(), shape)
+    if not 0 < found.values.size <= MAX_REGIONS:
+        raise ValueError(f"regions has {found.values.size:,} labels, and needs from 1 to {MAX_REGIONS:,}.")
+    return found
+
+
+def same_axis(one: np.ndarray, other: np.ndarray, cells: int) -> bool:
+    """Whether coordinates that run from end to end of an axis agree, to a twentieth of its mean cell."""
+    step = abs(float(one[-1]) - float(one[0])) / max(cells - 1, 1)
+    return bool(np.allclose(one, other, rtol=2e-7, atol=step / 20))
+
+
+def _aligned(regions: xr.DataArray, axes: dict[Any, np.ndarray | None]) -> xr.DataArray:
+    """``regions`` in the grid's order of dimensions and direction of axes."""
+    dims = tuple(axes) if set(axes) == set(regions.dims) else find_axes(regions)[1:]
+    regions = regions.transpose(*dims)
+    for dim, wanted in zip(dims, axes.values(), strict=True):
+        if wanted is None or dim not in regions.indexes or regions.sizes[dim] != wanted.size:
+            continue
+        found = regions[dim].values
+        if same_axis(wanted, found[::-1], wanted.size):
+            regions = regions.isel({dim: slice(None, None, -1)})
+        elif not same_axis(wanted, found, wanted.size):
+            raise ValueError(
+                f"regions runs from {found[0]} to {found[-1]} along {dim!r}, but the grid from {wanted[0]} to "
+                f"{wanted[-1]}, or in other steps. Make it on the cube's grid."
+            )
+    return regions
+
+
+@functools.lru_cache(maxsize=4)
+def _decode(text: str, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    labels = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8")
+    if labels.size != shape[0] * shape[1]:
+        raise ValueError(
+            f"The stored regions belong to another grid than this one of shape {shape}. Start from the cube."
+        )
+    starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+    values = np.unique(labels[starts][labels[starts] >= 0])
+    index = np.where(labels[starts] >= 0, np.searchsorted(values, labels[starts]), -1).astype(np.int32)
+    return values, np.repeat(index, np.diff(starts, append=labels.size)).reshape(shape)

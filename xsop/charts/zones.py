@@ -1,0 +1,134 @@
+"""The grid of cells, and its zones: the whole of it, tiles, or regions."""
+
+import functools
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsop.charts.regions import Regions, as_regions
+from xsop.cube.results import own_coords
+from xsop.kernels.layout import Layout, make_layout
+from xsop.options import check_pair
+
+MAX_TILES = 1_000_000
+Span = tuple[int, int, int]  # a block along one axis: its first cell, the cells it owns, and all it holds
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells behind a cube or behind a map of squares, which lacks the first ``lost`` rows and columns."""
+
+    data: xr.DataArray  # (time, further dims, y, x)
+    time: Any
+    y: Any
+    x: Any
+    lost: tuple[int, int] = (0, 0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Cells along y and x."""
+        return self.data.shape[-2] + self.lost[0], self.data.shape[-1] + self.lost[1]
+
+    @property
+    def axes(self) -> dict[Hashable, np.ndarray | None]:
+        """The numeric coordinates of the cells along y and along x, where there are any."""
+        return {self.y: self._axis(0), self.x: self._axis(1)}
+
+    def settings(self) -> dict[str, Any]:
+        """What a result records about its grid."""
+        ranges = [None if axis is None else (float(axis[0]), float(axis[-1])) for axis in self.axes.values()]
+        names = {"time_dim": self.time, "y_dim": self.y, "x_dim": self.x}
+        return {**names, "shape": self.shape, "y_range": ranges[0], "x_range": ranges[1]}
+
+    def _axis(self, k: int) -> np.ndarray | None:
+        data, lost = self.data, self.lost[k]
+        dim = data.dims[k - 2]
+        if dim not in data.indexes or data[dim].dtype.kind not in "iuf":
+            return None
+        values = data[dim].values.astype(float)
+        if not lost:
+            return values
+        start = np.atleast_1d(data.attrs.get(f"{'yx'[k]}_start", ()))
+        if start.size != lost + 1 or start[-1] != values[0]:  # the map was cropped
+            start = values[0] - np.arange(lost, -1, -1) * (values[min(1, values.size - 1)] - values[0])
+        return np.r_[start[:-1], values]
+
+
+@dataclass(frozen=True)
+class Zones:
+    """How a grid is divided. Zones are numbered in the order of ``sizes``, flattened."""
+
+    shape: tuple[int, int]
+    tile: tuple[int, int] | None = None
+    regions: Regions | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The dimensions that the zones add to a result."""
+        if self.tile:
+            return {"tile_y": -(-self.shape[0] // self.tile[0]), "tile_x": -(-self.shape[1] // self.tile[1])}
+        return {"region": self.regions.values.size} if self.regions else {}
+
+    @property
+    def count(self) -> int:
+        """The number of zones."""
+        return math.prod(self.sizes.values())
+
+    def labels(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray | None:
+        """The zone of each cell in this part of the grid, -1 for none; or None if the grid is one zone."""
+        if self.tile:
+            i, j = (np.arange(n, dtype=np.int32) // size for n, size in zip(self.shape, self.tile, strict=True))
+            return i[rows, None] * np.int32(self.sizes["tile_x"]) + j[columns]
+        return self.regions.index[rows, columns] if self.regions else None
+
+    def coords(self, grid: Grid) -> dict[Hashable, xr.Variable]:
+        """The coordinates along ``sizes``. A tile lies at its middle, and knows its first and last cell."""
+        if self.regions:
+            return {"region": xr.Variable("region", self.regions.values, {"long_name": "region label"})}
+        if not self.tile:
+            return {}
+        data = grid.data
+        coords: dict[Hashable, xr.Variable] = {}
+        middles = {}
+        for k, (dim, axis) in enumerate(grid.axes.items()):
+            name, cells = f"tile_{'yx'[k]}", ("rows", "columns")[k]
+            first = np.arange(0, self.shape[k], self.tile[k])
+            last = np.minimum(first + self.tile[k], self.shape[k]) - 1
+            low, high = (first, last) if axis is None else (axis[first], axis[last])
+            attrs = {} if axis is None else dict(own_coords(data, [dim])[dim].attrs)
+            units = {"units": attrs["units"]} if "units" in attrs else {}
+            coords[name] = xr.Variable(name, (low + high) / 2, {**attrs, "long_name": f"{dim} of the tile's middle"})
+            for end, values in (("first", low), ("last", high)):
+                coords[f"{name}_{end}"] = xr.Variable(name, values, {"long_name": f"{dim} of its {end} cell", **units})
+            coords[f"tile_{cells}"] = xr.Variable(name, last - first + 1, {"long_name": f"{cells} in the tile"})
+            middles[dim] = xr.Variable(name, np.maximum((first + last) // 2 - grid.lost[k], 0))
+        planes = {name: plane for name, plane in own_coords(data, middles).items() if plane.ndim == 2}
+        return coords | {name: plane.isel(middles) for name, plane in planes.items()}
+
+
+def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
+    """The zones that the options ``tile`` and ``regions`` ask for."""
+    tile, regions = options.get("tile"), options.get("regions")
+    if tile is not None and regions is not None:
+        raise ValueError("tile= and regions= both divide the grid. Give one of them.")
+    zones = Zones(
+        grid.shape,
+        None if tile is None else check_pair("tile", tile, least=2),
+        None if regions is None else as_regions(regions, grid.shape, grid.axes),
+    )
+    if zones.count > MAX_TILES:
+        raise ValueError(f"tile={tile} makes {zones.count:,} tiles, and the limit is {MAX_TILES:,}. Use larger tiles.")
+    if clash := set(zones.sizes) & set(grid.data.dims):
+        raise ValueError(f"The result needs the dimension {clash.pop()!r}, which the input has already. Rename it.")
+    return zones
+
+
+@functools.lru_cache(maxsize=128)
+def block_layout(zones: Zones, rows: Span, columns: Span, delays: tuple[tuple[int, int], ...]) -> Layout:
+    """The layout of one spatial block. Each process works it out once, for all the frames it counts."""
+    labels = zones.labels(*(slice(start, start + size) for start, _, size in (rows, columns)))
+    return make_layout((rows[2], columns[2]), delays, labels, own=(rows[1], columns[1]))

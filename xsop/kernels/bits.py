@@ -1,0 +1,86 @@
+"""Comparisons of 64 cells at once, each giving one word with a bit per cell.
+
+These are written as LLVM vectors, because no plain loop compiles to "compare, then move the mask". LLVM maps
+them to whatever the processor has. They check no bounds: the caller keeps 64 cells readable.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 64
+_WORD = ir.IntType(64)
+
+
+def _load(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    address = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+
+def _compare(builder: Any, dtype: Any, relation: str, left: Any, right: Any) -> Any:
+    if isinstance(dtype, types.Float):
+        return builder.fcmp_ordered(relation, left, right)
+    return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(relation, left, right)
+
+
+@intrinsic
+def at_most(_: Any, values: Any, first: Any, second: Any) -> Any:
+    """Bit k is ``values[first + k] <= values[second + k]``."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        left, right = (_load(context, builder, values, args[0], start) for start in args[1:])
+        return builder.bitcast(_compare(builder, values.dtype, "<=", left, right), _WORD)
+
+    return types.uint64(values, types.intp, types.intp), build
+
+
+@intrinsic
+def at_most_keyed(_: Any, values: Any, keys: Any, first: Any, second: Any) -> Any:
+    """As ``at_most``, but for pairs (value, key): the keys decide between equal values."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        left, right = (_load(context, builder, values, args[0], start) for start in args[2:])
+        by_key = _compare(builder, keys.dtype, "<=", *(_load(context, builder, keys, args[1], at) for at in args[2:]))
+        less, equal = (_compare(builder, values.dtype, relation, left, right) for relation in ("<", "=="))
+        return builder.bitcast(builder.or_(less, builder.and_(equal, by_key)), _WORD)
+
+    return types.uint64(values, keys, types.intp, types.intp), build
+
+
+@intrinsic
+def numbers(_: Any, values: Any, first: Any) -> Any:
+    """Bit k says that ``values[first + k]`` is not NaN."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        cells = _load(context, builder, values, *args)
+        return builder.bitcast(_compare(builder, values.dtype, "==", cells, cells), _WORD)
+
+    return types.uint64(values, types.intp), build
+
+
+@intrinsic
+def between(_: Any, values: Any, first: Any, low: Any, high: Any) -> Any:
+    """Bit k is ``low <= values[first + k] <= high``."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        cells = _load(context, builder, values, *args[:2])
+        above = _compare(builder, values.dtype, ">=", cells, _spread(builder, args[2]))
+        below = _compare(builder, values.dtype, "<=", cells, _spread(builder, args[3]))
+        return builder.bitcast(builder.and_(above, below), _WORD)
+
+    return types.uint64(values, types.intp, values.dtype, values.dtype), build
+
+
+@intrinsic
+def ones(_: Any, word: Any) -> Any:
+    """The number of bits that are set."""
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
