@@ -1,0 +1,31 @@
+"""The file of a fitted station model: plain NetCDF with a format number."""
+
+from typing import Any
+
+import xarray as xr
+
+from xsop.cube.network_files import load_dataset
+from xsop.cube.results import from_attrs
+from xsop.cube.writing import dataset_format, save_dataset
+
+_NEEDED = ("observed", "phase", "station_x", "station_y", "mean_bandwidth", "cov_bandwidth")
+
+
+def save_model(stored: xr.Dataset, path: Any) -> None:
+    """Write beside ``path``, then rename."""
+    if dataset_format(path) != "netcdf":
+        raise ValueError(f"A model is saved as one NetCDF file. End the name {path} with .nc.")
+    save_dataset(stored, path)
+
+
+def load_model(path: Any) -> xr.Dataset:
+    """Read a model whole. Other files, and formats of later releases, are refused."""
+    stored = load_dataset(path)
+    if stored.attrs.get("model") != "stations" or "xsop_format" not in stored.attrs:
+        raise ValueError(
+            f"{path} is not a station model. Pass a file that was written by model.save() or --save-model."
+        )
+    from_attrs(stored.attrs)
+    if lost := [name for name in _NEEDED if name not in stored.variables]:
+        raise ValueError(f"The model in {path} has lost its variables {lost}. Fit and save it again.")
+    return stored

@@ -1,0 +1,246 @@
+"""Values on a network of stations, or on a grid taken as one: finding time and place, and the way back."""
+
+import math
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsop.cube.axes import find_time, find_variable, time_coordinate
+from xsop.cube.labels import check_order, with_time_labels
+from xsop.cube.missing import Cells, find_cells
+from xsop.cube.results import own_coords
+
+# What marks a position, in order of preference: standard name, start of the units, usual names.
+_MARKS = {
+    "x": [
+        ("longitude", ("degrees_e", "degree_e", "degreese", "degreee"), {"lon", "long", "lng", "longitude"}),
+        ("projection_x_coordinate", (), {"x", "easting", "station_x", "rlon"}),
+    ],
+    "y": [
+        ("latitude", ("degrees_n", "degree_n", "degreesn", "degreen"), {"lat", "latitude"}),
+        ("projection_y_coordinate", (), {"y", "northing", "station_y", "rlat"}),
+    ],
+}
+_NAMES = ("name", "station_name", "station", "site")
+
+
+@dataclass(frozen=True)
+class Network:
+    """``layout`` is the input with time first and in order; ``stations`` has coordinates along ``station`` alone."""
+
+    layout: xr.DataArray
+    values: Any  # (time, station), float64 with NaN for gaps; lazy if the input is
+    stations: xr.Dataset
+    positions: tuple[str, str]  # the names of x and y in ``layout``
+
+    @property
+    def time(self) -> Hashable:
+        """The time dimension."""
+        return self.layout.dims[0]
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether the stations are the cells of a grid."""
+        return self.layout.ndim == 3
+
+    def restore(self, values: Any, long_name: str, units: str = "1") -> xr.DataArray:
+        """``values`` (time, station) laid out like the input, with its coordinates and grid mapping."""
+        layout = self.layout
+        attrs = {"long_name": long_name, "units": units, "positions": " ".join(self.positions)}
+        mapping = layout.attrs.get("grid_mapping", layout.encoding.get("grid_mapping"))
+        if mapping in layout.coords:
+            attrs["grid_mapping"] = mapping
+        coords = {name: _with_text(coord) for name, coord in own_coords(layout, layout.dims).items()}
+        return xr.DataArray(values.reshape(layout.shape), coords, layout.dims, layout.name, attrs)
+
+    def align(self, name: Hashable, other: xr.DataArray) -> Any:
+        """Another variable as (time, station). It may vary in time alone, and may cover further times."""
+        if not set(other.dims) <= set(self.layout.dims):
+            raise ValueError(
+                f"{name!r} has dimensions {other.dims}, but the data have {self.layout.dims}. Rename them."
+            )
+        other = _as_float(with_time_labels(other, self.time) if self.time in other.dims else other, name)
+        for dim in other.dims:
+            if dim in other.indexes and dim in self.layout.indexes:
+                other = self._matched(name, other, dim)
+            elif other.sizes[dim] != self.layout.sizes[dim]:
+                raise ValueError(f"{name!r} has another length along {dim!r} than the data. Label {dim!r} in both.")
+        return _flat(other.variable.set_dims(dict(self.layout.sizes)).data)
+
+    def _matched(self, name: Hashable, other: xr.DataArray, dim: Hashable) -> xr.DataArray:
+        have, want = other.indexes[dim], self.layout.indexes[dim]
+        if have.equals(want):
+            return other
+        if not have.is_unique:
+            raise ValueError(f"{name!r} has {dim} {have[have.duplicated()][0]} twice. Keep one.")
+        absent = ~want.isin(have)
+        if absent.all():
+            raise ValueError(f"{name!r} has no values for {dim} {want[0]} to {want[-1]}. Pass it for all of the data.")
+        if absent.any():
+            warnings.warn(
+                f"{name!r} counts as missing for {absent.sum()} labels of {dim!r}, first {want[absent][0]}.",
+                stacklevel=2,
+            )
+        return other.reindex({dim: want})
+
+
+def as_network(
+    obj: xr.DataArray | xr.Dataset,
+    *,
+    var: Hashable | None = None,
+    time: Hashable | None = None,
+    x: Hashable | None = None,
+    y: Hashable | None = None,
+    missing: Any = None,
+    valid: Any = None,
+) -> Network:
+    """Find the variable, its time and the position of each station. Reads no value."""
+    if isinstance(obj, xr.Dataset):
+        obj = _with_station_coords(obj, var, (x, y))
+    da = find_variable(obj, var)
+    x, y = _positions(da, x, y)
+    space = [dim for dim in da.dims if dim in (*da[y].dims, *da[x].dims)]
+    if da.ndim == len(space) and (scalar := time_coordinate(da, None)) is not None:
+        da = da.expand_dims(scalar)  # one step, picked without a list
+    others = [dim for dim in da.dims if dim not in space]
+    time = find_time(da, time, taken=space) or (others[0] if len(others) == 1 else None)
+    if others != [time] or len(space) not in (1, 2):
+        raise ValueError(
+            f"Station data need the dimensions (time, station) or (time, y, x), and positions {x!r} and {y!r} that "
+            f"do not change in time, but the dimensions are {da.dims}. Select or average over any others."
+        )
+    if da.size == 0:
+        raise ValueError(f"There are no data: the sizes are {dict(da.sizes)}. Check the dates that you selected.")
+    da = with_time_labels(da, time).transpose(time, *space)
+    if time in da.indexes and da.indexes[time].inferred_type == "string":
+        raise ValueError(f"The labels of {time!r} are text. Convert them with pandas.to_datetime.")
+    if time in da.indexes and not da.indexes[time].is_monotonic_increasing:
+        da = da.sortby(time)
+    check_order(da, time)
+    values = _flat(_as_float(da, da.name, missing, valid).data)
+    return Network(da, values, _stations(da, x, y), (str(x), str(y)))
+
+
+def stations_in(result: xr.Dataset) -> xr.Dataset:
+    """The coordinates along ``station`` of a model or a chart, without the encoding of its file."""
+    along = {name: c for name, c in own_coords(result, ["station"]).items() if c.ndim}
+    return xr.Dataset(coords={name: _with_text(coord.compute()) for name, coord in along.items()})
+
+
+def places_of(stations: xr.Dataset) -> np.ndarray:
+    """The positions as (station, x and y)."""
+    return np.column_stack([stations["station_x"].values, stations["station_y"].values])
+
+
+def names_of(stations: xr.Dataset | xr.DataArray) -> np.ndarray | None:
+    """The stations' names, if they have any."""
+    along = {name: c for name, c in stations.coords.items() if c.dims == ("station",)}
+    marked = [c for c in along.values() if c.attrs.get("cf_role") == "timeseries_id"]
+    named = marked or [along[name] for name in _NAMES if name in along and along[name].dtype.kind in "OUT"]
+    return named[0].values.astype(str) if named else None
+
+
+def match_stations(stations: xr.Dataset, known: xr.Dataset) -> np.ndarray:
+    """The index in ``known`` of each station, or -1: by name if both have distinct names, else by position."""
+    names = [names_of(stations), names_of(known)]
+    if all(some is not None and len(set(some)) == len(some) for some in names):
+        found = pd.Index(names[1]).get_indexer(names[0])
+        if (found >= 0).any():
+            return found
+    keys = [pd.DataFrame(places_of(some).astype(np.float32)) for some in (stations, known)]
+    shared = pd.concat([key[key.duplicated()] for key in keys])
+    for key, some in zip(keys, (stations, known), strict=True):  # stations in one place differ by their labels
+        crowded = pd.MultiIndex.from_frame(key).isin(pd.MultiIndex.from_frame(shared))
+        key["label"] = np.where(crowded, some["station"].values.astype(str), "")
+    return pd.MultiIndex.from_frame(keys[1]).get_indexer(pd.MultiIndex.from_frame(keys[0]))
+
+
+def _with_station_coords(ds: xr.Dataset, var: Hashable | None, given: tuple[Any, Any]) -> xr.Dataset:
+    """Files often hold positions and names as plain variables."""
+    wanted = [
+        name
+        for name, other in ds.data_vars.items()
+        if name in given
+        or (other.ndim == 1 and (name in _NAMES or "cf_role" in other.attrs))
+        or any(_marked(name, other.attrs, _MARKS[axis][0]) for axis in "xy")
+        or (other.ndim == 1 and any(_marked(name, other.attrs, _MARKS[axis][1]) for axis in "xy"))
+    ]
+    return ds.set_coords([name for name in wanted if name != var])
+
+
+def _marked(name: Hashable, attrs: Mapping[Any, Any], mark: tuple[str, tuple[str, ...], set[str]]) -> bool:
+    standard, units, usual = mark
+    by_units = str(attrs.get("units", "")).lower().startswith(units)
+    return attrs.get("standard_name") == standard or by_units or str(name).lower() in usual
+
+
+def _positions(da: xr.DataArray, x: Hashable | None, y: Hashable | None) -> tuple[Hashable, Hashable]:
+    found = []
+    for axis, given in (("x", x), ("y", y)):
+        names = [given] if given in da.coords else []
+        for mark in _MARKS[axis] if given is None else ():
+            names = names or [name for name, coord in da.coords.items() if _marked(name, coord.attrs, mark)]
+        if len(names) != 1:
+            problem = f"Cannot tell the stations' {axis} position" if given is None else f"{axis}={given!r} is not"
+            raise ValueError(
+                f"{problem} among the coordinates {list(da.coords)}. Give the stations coordinates lon and lat, or "
+                "name theirs with x= and y=."
+            )
+        found += names
+    if found[0] == found[1]:
+        raise ValueError(f"x= and y= must name different coordinates, not both {found[0]!r}.")
+    return found[0], found[1]
+
+
+def _stations(da: xr.DataArray, x: Hashable, y: Hashable) -> xr.Dataset:
+    space = {dim: da.sizes[dim] for dim in da.dims[1:]}
+    coords: dict[Hashable, Any] = {"station": np.arange(math.prod(space.values()))}
+    if len(space) == 1:
+        if da.dims[1] in da.indexes and not da.indexes[da.dims[1]].is_unique:
+            twice = da.indexes[da.dims[1]][da.indexes[da.dims[1]].duplicated()][0]
+            raise ValueError(f"The station {twice!r} occurs twice. Keep one with .drop_duplicates({da.dims[1]!r}).")
+        for name, coord in own_coords(da, space).items():
+            if coord.ndim and not isinstance(da.indexes.get(name), pd.MultiIndex):
+                coord = _with_text(coord.compute())
+                coords["station" if name in space else name] = ("station", coord.data, coord.attrs)
+    for axis, name in (("x", x), ("y", y)):
+        values = _as_float(da[name], name).variable.compute().set_dims(space).values.ravel()
+        if np.isnan(values).any():
+            raise ValueError(
+                f"Station {np.isnan(values).argmax()} (from 0) has no {name}. Give it a position, or drop it."
+            )
+        coords[f"station_{axis}"] = ("station", values, {"long_name": str(name)})
+    if len(space) == 2:
+        cells = zip(coords["station_x"][1], coords["station_y"][1], strict=True)
+        coords["name"] = ("station", np.array([f"{x}={u:g} {y}={v:g}" for u, v in cells], object))
+    return xr.Dataset(coords=coords)
+
+
+def _with_text(coord: xr.Variable) -> xr.Variable:
+    """Names as Python strings, which every format stores."""
+    if coord.dtype.kind not in "SU":
+        return coord
+    values = np.strings.decode(coord.values, errors="replace") if coord.dtype.kind == "S" else coord.values
+    return coord.copy(data=values.astype(object))
+
+
+def _as_float(da: xr.DataArray, name: Hashable, missing: Any = None, valid: Any = None) -> xr.DataArray:
+    cells = find_cells(da.rename(name), missing, valid)
+    return xr.apply_ufunc(_finite, da, kwargs={"cells": cells}, dask="parallelized", output_dtypes=[float])
+
+
+def _finite(block: np.ndarray, cells: Cells) -> np.ndarray:
+    values = cells.as_float(np.atleast_1d(block)).reshape(np.shape(block))
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _flat(values: Any) -> Any:
+    if hasattr(values, "rechunk"):
+        values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
+    return values.reshape(len(values), -1)

@@ -1,0 +1,183 @@
+"""Station data from a long table, with one row for each time and station, or from a NetCDF file or Zarr store."""
+
+import os
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsop.cube.tables import USUAL_NAMES, Table
+
+_STATIONS = ("stationid", "stationsid", "station", "siteid", "site", "stationname", "sitename")
+_MOST_CELLS = 200  # for each row; times that the stations do not share would otherwise fill the memory
+
+
+def is_dataset_file(path: Any) -> bool:
+    """Whether this is the path of a Zarr store, or of a file that is named or begins like NetCDF."""
+    if not isinstance(path, str | os.PathLike):
+        return False
+    path = Path(path).expanduser()
+    if path.is_dir() or path.suffix.lower() in (".nc", ".nc4", ".zarr"):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def load_dataset(path: Any, variables: Sequence[Hashable] | None = None) -> xr.Dataset:
+    """Read a NetCDF file or Zarr store, and close it. With ``variables``, other large ones are left unread."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}. Check the name.")
+    options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
+    try:
+        with xr.open_dataset(path, decode_timedelta=False, **options) as ds:
+            if variables is None or not set(variables) <= set(ds.variables):
+                return ds.load()
+            rank = max(ds[name].ndim for name in variables)
+            return ds.drop_vars([name for name in ds if name not in variables and ds[name].ndim >= rank > 1]).load()
+    except (OSError, RuntimeError) as error:
+        raise OSError(f"Cannot read {path} as NetCDF or Zarr ({error}). Is it damaged or incomplete?") from error
+
+
+def read_network(
+    source: Any,
+    variables: Sequence[Hashable] | None = None,
+    *,
+    time: Any = None,
+    station: Hashable | None = None,
+    x: Hashable | None = None,
+    y: Hashable | None = None,
+    date_format: str | None = None,
+    **text: Any,
+) -> xr.Dataset:
+    """A long table as (time, station) variables: those named, or all other numeric columns."""
+    counted = date_format == "number"
+    names = [time, station, x, y, *(variables or ())]
+    table = Table(source, names=names, date_format=None if counted else date_format, **text)
+    clock = table.find_time(time)
+    axes = _position_columns(table, x, y)
+    label = table.find("station", station) if station is not None else _station_column(table)
+    taken = {*clock, *axes.values(), label}
+    spare = [name for name in table.columns if name not in taken and str(name).strip()]
+    columns = {name: table.find("var", name) for name in variables or filter(table.is_numeric, spare)}
+    if not columns:
+        raise ValueError(f"Found no column of numbers in {table.name} beside time and position. It needs the values.")
+
+    times = table.numbers(clock[0]) if counted or _counts_time(table, clock, date_format) else table.times(clock)
+    values = {name: table.numbers(column) for name, column in columns.items()}
+    limits = {"lon": (-360, 360), "lat": (-90, 90)} if x is None and y is None else {}
+    places = np.column_stack([table.numbers(c, limits.get(name, (-np.inf, np.inf))) for name, c in axes.items()])
+    filled = ~np.isnan(np.column_stack(list(values.values()))).all(axis=1)
+    _refuse_gaps(table, filled & pd.isna(times), "time")
+    rows = np.flatnonzero(~pd.isna(times) & (filled | ~np.isnan(places).any(axis=1)))
+    if not filled.any():
+        raise ValueError(f"There are no values in {table.name}. It needs one row for each time and station.")
+
+    if label is None:
+        _refuse_gaps(table, filled & np.isnan(places).any(axis=1), "position")
+        label = _naming_column(table, [name for name in spare if name not in columns.values()], places, rows)
+    if label is None:
+        spots, which = np.unique(places[rows], axis=0, return_inverse=True)
+        labels = np.arange(len(spots))
+    else:
+        labels, spots, which = _named_stations(table, label, places, rows)
+    steps, when = np.unique(times[rows], return_inverse=True)
+    _check_cells(table, rows, when, which.ravel(), steps, labels)
+
+    ds = xr.Dataset(coords={"time": steps, "station": labels})
+    ds = ds.assign_coords({name: ("station", spots[:, k]) for k, name in enumerate(axes)})
+    for name, column in values.items():
+        field = np.full((len(steps), len(labels)), np.nan)
+        field[when, which.ravel()] = column[rows]
+        ds[name] = ("time", "station"), field
+    return ds
+
+
+def _position_columns(table: Table, x: Hashable | None, y: Hashable | None) -> dict[Hashable, Hashable]:
+    """The two columns, under the names that their coordinates get."""
+    if x is None and y is None and table.find("lon", required=False) is None:
+        planar = {
+            "x": table.find("x", None, ("x", "easting"), False),
+            "y": table.find("y", None, ("y", "northing"), False),
+        }
+        if None not in planar.values():
+            return dict(planar.items())
+    return {
+        given or usual: table.find(axis, given, USUAL_NAMES[usual])
+        for axis, given, usual in (("x", x, "lon"), ("y", y, "lat"))
+    }
+
+
+def _station_column(table: Table) -> Hashable | None:
+    found = (table.find("station", None, [name], required=False) for name in _STATIONS)
+    return next((name for name in found if name is not None), None)
+
+
+def _counts_time(table: Table, clock: tuple[Any, ...], date_format: str | None) -> bool:
+    """Whether the times are plain numbers, too small for any spelling of a date."""
+    if date_format is not None or len(clock) > 1 or not table.is_numeric(clock[0]):
+        return False
+    try:
+        return not (np.abs(table.numbers(clock[0])) >= 1500).any()
+    except ValueError:
+        return False
+
+
+def _naming_column(table: Table, columns: list[Hashable], places: np.ndarray, rows: np.ndarray) -> Hashable | None:
+    """The first column of text that has one value of its own for each position, such as a county's name."""
+    spots = pd.DataFrame(places[rows])
+    for name in columns:
+        if not table.is_numeric(name) and table.columns.count(name) == 1:
+            pairs = spots.assign(label=table.text(name)[rows]).drop_duplicates()
+            if pairs["label"].is_unique and not pairs.duplicated([0, 1]).any() and (pairs["label"] != "").all():
+                return name
+    return None
+
+
+def _named_stations(
+    table: Table, column: Hashable, places: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The sorted names, their positions, and each row's station. A position need only stand in one of its rows."""
+    text = table.text(column)
+    _refuse_gaps(table, np.isin(np.arange(len(text)), rows) & (text == ""), f"station in column {column!r}")
+    which, labels = pd.factorize(text[rows], sort=True)
+    spots = pd.DataFrame(places[rows]).groupby(which).first().to_numpy()
+    if (lost := np.isnan(spots).any(axis=1)).any():
+        raise ValueError(f"The station {labels[lost.argmax()]!r} has no position in {table.name}. Give it one.")
+    if (moved := (np.abs(places[rows] - spots[which]) > 1e-7 * np.abs(spots[which])).any(axis=1)).any():
+        k = moved.argmax()
+        raise ValueError(
+            f"On {table.where(rows[k])}, the station {labels[which[k]]!r} is at {places[rows[k]].tolist()}, but before "
+            f"at {spots[which[k]].tolist()}. Give it one position, or a new name after a move, or set station= to "
+            "the column that tells the stations apart."
+        )
+    return labels, spots, which
+
+
+def _refuse_gaps(table: Table, gaps: np.ndarray, what: str) -> None:
+    if gaps.any():
+        raise ValueError(f"On {table.where(int(gaps.argmax()))}, a value has no {what}. Fill it in, or delete the row.")
+
+
+def _check_cells(
+    table: Table, rows: np.ndarray, when: np.ndarray, which: np.ndarray, steps: np.ndarray, labels: np.ndarray
+) -> None:
+    cells = when * len(labels) + which
+    if (again := pd.Index(cells).duplicated()).any():
+        second = again.argmax()
+        first = (cells == cells[second]).argmax()
+        raise ValueError(
+            f"Duplicate rows: {table.where(rows[first])} and {table.where(rows[second])} are both for station "
+            f"{labels.tolist()[which[second]]!r} at {pd.Index(steps)[when[second]]}. Keep one or average them; if they "
+            "are different stations, set station= to the column that tells them apart."
+        )
+    if len(steps) * len(labels) > max(_MOST_CELLS * len(rows), 10**7):
+        raise ValueError(
+            f"The {len(rows)} rows of {table.name} have {len(steps)} times and {len(labels)} stations, so hardly any "
+            "share a step. Round the times to a common step, and give each station one position."
+        )

@@ -1,0 +1,145 @@
+"""From what users pass (an array, a Dataset, a table or a path) to values, phases and covariates."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsop.cube.network import Network, as_network, places_of
+from xsop.cube.network_files import is_dataset_file, load_dataset, read_network
+from xsop.stations.phases import find_phases
+
+Covariates = dict[str, xr.DataArray | None]  # None: a variable of the data itself
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A network with the phase of each step, and its covariates as (time, station)."""
+
+    network: Network
+    phases: np.ndarray
+    clock: str  # what the phases were taken from
+    covariates: list[Any]
+
+
+def read(
+    source: Any,
+    variables: Hashable | Sequence[Hashable] | None = None,
+    *,
+    time: Any = None,
+    station: Hashable | None = None,
+    x: Hashable | None = None,
+    y: Hashable | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+) -> xr.Dataset:
+    """Read a long table, with one row for each time and station, into (time, station) variables.
+
+    Parameters
+    ----------
+    source : DataFrame, path or open file
+        CSV text as a program or a spreadsheet saves it. A NetCDF file or Zarr store is read as it is.
+    variables : str or list of str, optional
+        The columns to read; by default all that hold numbers.
+    time, station, x, y : str, optional
+        Column names, if they are not the usual ones. Without a column of stations, each position is one.
+    encoding, sep, decimal, date_format, timezone : str, optional
+        Needed only where an error asks for them. ``date_format="number"`` keeps the times as plain numbers.
+
+    Returns
+    -------
+    Dataset
+        Times and stations are sorted, and rows that are absent become NaN. Duplicate rows are refused.
+
+    Examples
+    --------
+    >>> import io, xsop
+    >>> text = "date;town;lon;lat;rain\\n2024-05-01;Ulm;10,0;48,4;1,5\\n2024-05-02;Hof;11,9;50,3;0"
+    >>> xsop.stations.read(io.StringIO(text)).rain.sel(station="Ulm").values
+    array([1.5, nan])
+    """
+    names = list(variables) if isinstance(variables, list | tuple) else None if variables is None else [variables]
+    if is_dataset_file(source):
+        return load_dataset(source, names)
+    text = {"encoding": encoding, "sep": sep, "decimal": decimal, "timezone": timezone}
+    return read_network(source, names, time=time, station=station, x=x, y=y, date_format=date_format, **text)
+
+
+def check_covariates(covariates: Any) -> Covariates:
+    """By name, from a Dataset, a mapping, or one or more arrays or names."""
+    if covariates is None:
+        return {}
+    if isinstance(covariates, xr.DataArray) and "covariate" in covariates.dims:
+        labels = covariates["covariate"].values
+        pairs = [(label, covariates.isel(covariate=k, drop=True)) for k, label in enumerate(labels)]
+    elif isinstance(covariates, Mapping):
+        pairs = list(covariates.items())
+    else:
+        items = covariates if isinstance(covariates, list | tuple) else [covariates]
+        pairs = [
+            (item, None) if isinstance(item, str) else (getattr(item, "name", None) or f"covariate_{k}", item)
+            for k, item in enumerate(items)
+        ]
+    names = [str(name) for name, _ in pairs]
+    if not all(array is None or isinstance(array, xr.DataArray) for _, array in pairs):
+        raise ValueError("covariates must be a Dataset, DataArrays, or names of variables or columns of the data.")
+    if len(set(names)) < len(names):
+        raise ValueError(f"The covariates {names} repeat a name. Rename one, or leave it out if they are collinear.")
+    return {name: array for name, (_, array) in zip(names, pairs, strict=True)}
+
+
+def covariates_for(names: list[str], covariates: Any, purpose: str) -> Covariates:
+    """A model's covariates in its order: from ``covariates`` where they are there, else from the data."""
+    if not names:
+        raise ValueError(f"{purpose} needs a model with covariates. Fit one with covariates=.")
+    given = check_covariates(covariates)
+    return {name: given.get(name) for name in names}
+
+
+def observe(data: Any, settings: Mapping[str, Any], covariates: Covariates, strict: bool = False) -> Observations:
+    """Read ``data`` by a model's settings. Unless ``strict``, names that it lacks are found afresh."""
+    names = {key: settings.get(key) for key in ("var", "time", "x", "y")}
+    phase = settings.get("phase")
+    inside = [name for name, array in covariates.items() if array is None] + ([] if phase is None else [phase])
+    if isinstance(data, pd.DataFrame | str | os.PathLike) or hasattr(data, "read"):
+        columns = None if names["var"] is None else [names["var"], *inside]
+        data = read(data, columns, time=names["time"], x=names["x"], y=names["y"])
+        names["time"] = names["time"] if str(names["time"]) in data.variables else None
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise ValueError(f"The data must be a DataArray, a Dataset, a table or a path, not {type(data).__name__}.")
+    known = data.variables if isinstance(data, xr.Dataset) else data.coords
+    if not strict:
+        absent = {key for key, name in names.items() if name not in known and name not in data.dims}
+        names |= dict.fromkeys(absent - {"var"} if isinstance(data, xr.Dataset) else absent | {"var"})
+    for name in inside:
+        if name not in known:
+            cure = "Add it as a coordinate." if name == phase else "Pass it in covariates=, or pass a Dataset with it."
+            raise ValueError(f"The data have no variable {name!r}, only {list(known)}. {cure}")
+
+    values = data
+    if isinstance(data, xr.Dataset):
+        values = data.drop_vars(
+            [name for name in (*covariates, phase) if name in data.data_vars and name != names["var"]]
+        )
+    network = as_network(values, **names, missing=settings.get("missing"), valid=settings.get("valid"))
+    _check_places(network, settings["distance"])
+    phases, clock = find_phases(network, None if phase is None else data[phase], settings.get("period"))
+    if clock != settings.get("clock", clock):
+        raise ValueError(f"The model was fitted on times that are {settings['clock']}, but these are {clock}. Convert.")
+    aligned = [network.align(name, data[name] if array is None else array) for name, array in covariates.items()]
+    return Observations(network, phases, clock, aligned)
+
+
+def _check_places(network: Network, distance: str) -> None:
+    if distance == "great_circle" and (np.abs(places_of(network.stations)) > (360, 90)).any():
+        raise ValueError(
+            f"distance='great_circle' needs longitude and latitude in degrees, which {network.positions} are not. "
+            "Check x= and y=, or use distance='euclidean'."
+        )
