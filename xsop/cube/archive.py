@@ -1,7 +1,7 @@
 """Going through the headers of an archive once, to learn which frame is where."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -64,12 +64,15 @@ class _Header(NamedTuple):
     differing: frozenset[str]
 
 
-def scan(paths: Sequence[str], request: Request) -> Archive:
-    """Read each file's header, check it against the first, and sort the frames."""
+def scan(paths: Sequence[str], request: Request, advance: Callable[[int], None] = lambda _: None) -> Archive:
+    """Read each file's header, check it against the first, and sort the frames. ``advance`` hears how many."""
     damaged: list[DamagedFile] = []
     try:
         grid = _first_grid(paths, request, damaged)
-        headers = _usable(_all_headers(paths[len(damaged) :], grid, request), request, damaged)
+        headers = []
+        for part in _all_headers(paths[len(damaged) :], grid, request):
+            headers += _usable(part, request, damaged)
+            advance(len(headers) + len(damaged))
         times = None
         if grid.layout.clock is not None:
             decoded = decode([h.labels for h in headers if h.labels], [h.path for h in headers])
@@ -106,16 +109,13 @@ def _usable(results: Any, request: Request, damaged: list[DamagedFile]) -> list[
     return usable
 
 
-def _all_headers(paths: Sequence[str], grid: Grid, request: Request) -> Iterator[Any]:
+def _all_headers(paths: Sequence[str], grid: Grid, request: Request) -> Iterable[list[Any]]:
     """On a cluster the workers share the files. Threads would gain nothing, as NetCDF takes one at a time."""
     parts = [tuple(paths[k : k + _FILES_PER_TASK]) for k in range(0, len(paths), _FILES_PER_TASK)]
     if len(parts) > 1 and active_client() is not None:
         shared = dask.delayed((grid, request), traverse=False)
-        results: Any = compute(*(dask.delayed(_headers)(part, shared) for part in parts), progress=False)
-    else:
-        results = (_headers(part, (grid, request)) for part in parts)
-    for headers in results:
-        yield from headers
+        return compute(*(dask.delayed(_headers)(part, shared) for part in parts), progress=False)
+    return (_headers(part, (grid, request)) for part in parts)
 
 
 def _headers(paths: Sequence[str], against: tuple[Grid, Request]) -> list[_Header | ValueError]:

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xsop.cube.archive import scan
 from xsop.cube.blocks import lazy_cube
 from xsop.cube.layout import Request
-from xsop.cube.places import Place, find_files
+from xsop.cube.places import Place, filesystem, find_files
 
 
 def open_cube(
@@ -83,3 +84,19 @@ def open_stored(paths_or_glob: Place | Iterable[Place], var: str | None = None, 
     Files that are not all packed alike are decoded even so.
     """
     return lazy_cube(scan(find_files(paths_or_glob), Request(var, **options)), decoded=False)
+
+
+def open_map(path: Place, var: str | None = None, **options: Any) -> xr.DataArray | np.ndarray:
+    """One frame, such as a map of regions, read at once. A NumPy ``.npy`` file serves too."""
+    if str(path).endswith(".npy"):
+        fs, name = filesystem(path)
+        with fs.open(name) as file:
+            try:
+                return np.load(file, allow_pickle=False)
+            except (ValueError, EOFError) as error:
+                raise ValueError(f"{path} is not a NumPy array of numbers. Save it again with np.save.") from error
+    cube = open_stored(path, var, **options)
+    frame = cube.squeeze([dim for dim in cube.dims[:-2] if cube.sizes[dim] == 1], drop=True)
+    if frame.ndim != 2:
+        raise ValueError(f"{path} must hold one map, but {cube.name!r} has the sizes {dict(cube.sizes)}.")
+    return frame.compute(scheduler="synchronous")

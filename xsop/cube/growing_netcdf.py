@@ -1,0 +1,26 @@
+"""A NetCDF file that grows along time. It is not whole meanwhile, so only drafts are written this way."""
+
+from collections.abc import Hashable
+from pathlib import Path
+
+import xarray as xr
+
+from xsop.cube.growing import as_stored, with_room
+from xsop.cube.netcdf import LOCK
+
+
+def extend(path: Path, batch: xr.Dataset, time: Hashable) -> None:
+    """Add frames to a file, which is created if need be."""
+    import netCDF4
+
+    if not path.exists():
+        first = with_room(batch, time, "chunksizes", zlib=True, complevel=1)
+        first.to_netcdf(path, engine="netcdf4", unlimited_dims=[time])
+        return
+    with xr.open_dataset(path, engine="netcdf4", create_default_indexes=False) as stored:
+        arrays, at = as_stored(batch, stored, time, path.name), stored.sizes[time]
+    with LOCK, netCDF4.Dataset(path, "a") as file:
+        file.set_auto_maskandscale(False)
+        for name, values in arrays.items():
+            span = slice(at, at + batch.sizes[time])
+            file[name][tuple(span if dim == time else slice(None) for dim in file[name].dimensions)] = values

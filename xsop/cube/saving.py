@@ -1,0 +1,169 @@
+"""Saving a chart batch by batch, to a new output or after the frames that are there."""
+
+import contextlib
+import itertools
+import os
+import tempfile
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from time import monotonic
+
+import xarray as xr
+
+from xsop.cube import growing_netcdf
+from xsop.cube.places import exists, filesystem, full_name, is_store, is_url
+from xsop.cube.writing import dataset_format, replacing, save_dataset, write_errors
+
+_COPY_BYTES = 32e6
+_SECONDS_BETWEEN_SAVES = 60  # for NetCDF, where each save copies the file
+
+
+class Output:
+    """A chart's file or store. Beside it a hidden folder holds the writers' lock and the list of seen files."""
+
+    def __init__(self, path: str, zarr_format: int | None = None) -> None:
+        self.path = full_name(path) if is_url(path) else os.path.realpath(full_name(path))
+        self.is_zarr = dataset_format(path) == "zarr"
+        self.zarr_format = zarr_format
+        if zarr_format is not None and not self.is_zarr:
+            raise ValueError(f"zarr_format is for Zarr, but {path} is NetCDF. End its name with .zarr.")
+        folder, name = os.path.split(self.path)
+        self.notes = f"{folder}/.{name}.xsop"
+
+    def exists(self) -> bool:
+        """Whether something was saved before. An empty folder does not count."""
+        return is_store(self.path) if self.is_zarr else exists(self.path)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other writers out. The system frees the lock when its process ends, however that happens."""
+        if is_url(self.path):
+            yield
+            return
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(f"{self.notes}/lock", timeout=0)
+        with write_errors(self.path):
+            try:
+                Path(self.notes).mkdir(exist_ok=True)
+                lock.acquire()
+            except Timeout:
+                raise OSError(f"Another run is writing {self.path}. Let it finish, then run again.") from None
+            except NotImplementedError:
+                raise OSError(f"The file system of {self.path} has no locks. Choose another place.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def open(self, lazy: bool = False) -> xr.Dataset:
+        """What is saved, to be closed after use. Values are read on request, through dask if ``lazy``."""
+        try:
+            if self.is_zarr:
+                from xsop.cube import growing_zarr
+
+                return growing_zarr.open_store(self.path, chunks={} if lazy else None, cache=False)
+            fs, name = filesystem(self.path)
+            source = fs.cat_file(name) if is_url(self.path) else self.path
+            return xr.open_dataset(source, engine="netcdf4", chunks={} if lazy else None, cache=False)
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            raise OSError(
+                f"Cannot read the earlier output {self.path}: {getattr(error, 'strerror', None) or error}. Check that "
+                "no other program is writing it, or choose another name."
+            ) from error
+
+    def check_format(self) -> None:
+        """Refuse to go on with a store in another Zarr format than the one asked for."""
+        if self.zarr_format is not None:
+            from xsop.cube import growing_zarr
+
+            if (found := growing_zarr.format_of(self.path)) != self.zarr_format:
+                raise ValueError(f"zarr_format={self.zarr_format} conflicts with format {found} of {self.path}.")
+
+    def replace(self, batches: Iterator[xr.Dataset], time: Hashable) -> None:
+        """Save a whole chart. An earlier one stays until the end; a new store is saved as it goes."""
+        if self.is_zarr and not self.exists():
+            first = next(batches)
+            with replacing(self.path) as draft:
+                self._fill_store(draft, iter([first]), time)
+            self._grow(self.path, batches, time, first.sizes[time])
+        elif self.is_zarr:
+            with replacing(self.path) as draft:
+                self._fill_store(draft, batches, time)
+        else:
+            ahead = list(itertools.islice(batches, 2))
+            if len(ahead) == 1:
+                save_dataset(ahead[0], self.path)
+            else:
+                self._write_file(itertools.chain(ahead, batches), time, 0)
+
+    def append(self, batches: Iterator[xr.Dataset], time: Hashable, stored: int) -> None:
+        """Add to the ``stored`` frames, saving as it goes."""
+        if self.is_zarr:
+            self._grow(self.path, batches, time, stored) if stored else self.replace(batches, time)
+            return
+        for first in batches:  # each turn takes more of them
+            stored = self._write_file(itertools.chain([first], batches), time, stored, pause=True)
+
+    def rewrite(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int) -> None:
+        """Replace all after the first ``keep`` frames: at once and at the end, unless the store is remote."""
+        if not self.is_zarr:
+            self._write_file(batches, time, keep)
+        elif is_url(self.path):
+            first = next(batches)
+            self._grow(self.path, itertools.chain([first.isel({time: slice(0)}), first], batches), time, keep)
+        else:
+            from xsop.cube import growing_zarr
+
+            if not keep:
+                self.zarr_format = growing_zarr.format_of(self.path)
+                self.replace(batches, time)
+                return
+            with replacing(self.path) as draft:
+                with write_errors(self.path):
+                    growing_zarr.clone(self.path, draft)
+                self._grow(str(draft), batches, time, keep)
+
+    def _fill_store(self, draft: Path, batches: Iterator[xr.Dataset], time: Hashable) -> None:
+        from xsop.cube import growing_zarr
+
+        first = next(batches)
+        with write_errors(self.path):
+            growing_zarr.create(draft, first, time, self.zarr_format or 3)
+        self._grow(str(draft), batches, time, first.sizes[time])
+
+    def _grow(self, path: str, batches: Iterator[xr.Dataset], time: Hashable, at: int) -> None:
+        from xsop.cube import growing_zarr
+
+        store = None
+        for batch in batches:
+            with write_errors(self.path):
+                scratch = Path(self.notes) if path == self.path else Path(path).parent
+                store = store or growing_zarr.GrowingStore(path, time, scratch)
+                store.write(batch, at)
+            at += batch.sizes[time]
+
+    def _write_file(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int, pause: bool = False) -> int:
+        """A new file of the first ``keep`` frames and the batches, or some of them. Returns its frames."""
+        with replacing(self.path) as draft:
+            start = monotonic()
+            if keep:
+                with self.open() as earlier, write_errors(self.path):
+                    step = max(1, int(_COPY_BYTES * earlier.sizes[time] / earlier.nbytes))
+                    for k in range(0, keep, step):
+                        growing_netcdf.extend(draft, earlier.isel({time: slice(k, min(k + step, keep))}).load(), time)
+            due = start + max(_SECONDS_BETWEEN_SAVES, 10 * (monotonic() - start))
+            for batch in batches:
+                with write_errors(self.path):
+                    growing_netcdf.extend(draft, batch, time)
+                keep += batch.sizes[time]
+                if pause and monotonic() > due:
+                    break
+        return keep
+
+
+@contextlib.contextmanager
+def temporary_output() -> Iterator[Output]:
+    """A place for a chart that is too long to hold, and that the user does not want kept."""
+    with tempfile.TemporaryDirectory(prefix="xsop-") as folder:
+        yield Output(f"{folder}/chart.nc")
