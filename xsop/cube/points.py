@@ -19,6 +19,7 @@ MAX_CELLS = 200_000_000  # in one frame; the globe at 0.02 degrees has 162 milli
 MAX_PERIODS = 5_000_000  # nine years of minutes
 MAX_COUNTS = 10**12  # cells times periods
 _CHUNK = 8_000_000  # cells
+_DAY = 86_400 * 10**6  # microseconds
 
 
 def bin_points(
@@ -113,6 +114,12 @@ def bin_points(
     y, x = _axes(bounds, widths, sizes, lats, lons)
     first, frames = _span(periods, start, end, times, _cells(y, x))
 
+    if periods.unit == "us" and periods.length < _DAY and times.size > 9 and not np.ptp(times.view(np.int64) % _DAY):
+        warnings.warn(
+            f"The period is under a day, but all events in {rows.name} have one time of day. If that is in a "
+            "column of its own, name both with time=(date, clock).",
+            stacklevel=2,
+        )
     places = (periods.index(times) - first, y.index(lats), x.index(lons, turn=360))
     inside = (np.minimum.reduce(places) >= 0) & (places[0] < frames)
     if times.size and not inside.any():

@@ -5,6 +5,7 @@ the line, the value and the option that settles it.
 """
 
 import functools
+import itertools
 import os
 import re
 import unicodedata
@@ -22,7 +23,7 @@ from xsop.options import check_choice
 
 # Names as ``_usual`` gives them.
 _DATES = ("date", "acqdate", "obsdate", "eventdate", "datum", "fecha")
-_CLOCKS = ("time", "acqtime", "obstime", "eventtime", "hhmm", "hour", "zeit", "uhrzeit", "heure", "hora")
+_CLOCKS = ("time", "acqtime", "obstime", "eventtime", "hhmm", "zeit", "uhrzeit", "heure", "hora")
 _STAMPS = ("datetime", "timestamp", "validtime", "messdatum", "utc")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 USUAL_NAMES = {
@@ -31,7 +32,8 @@ USUAL_NAMES = {
 }
 _KNOWN = {*_DATES, *_CLOCKS, *_STAMPS, *_PARTS, *USUAL_NAMES["lon"], *USUAL_NAMES["lat"]}
 _SUFFIXES = tuple(f".{text}{packed}" for text in ("csv", "tsv", "txt") for packed in ("", ".gz", ".bz2", ".xz", ".zip"))
-_CLOCK = re.compile(r"\d\d?:\d\d\b.*")
+_CLOCK = re.compile(r"\d\d?:\d.*|\d{4}|\d{6}")
+_SHORT = {"yr": "year", "mon": "month", "hr": "hour", "min": "minute", "sec": "second"}
 
 
 def is_table(source: Any) -> bool:
@@ -112,23 +114,11 @@ class Table:
     def find_time(self, given: Any = None) -> tuple[Any, ...]:
         """The columns that hold the time: one, or a date and a time of day, or year, month, day and so on."""
         if given is None:
-            stamps, dates, clocks = self._named(_STAMPS), self._named(_DATES), self._named(_CLOCKS)
-            parts = [self._named([part]) for part in _PARTS] + [[]]
-            parts = parts[: parts.index([])]
-            clocks = [name for name in clocks if _usual(name) != "hour"] or clocks * bool(dates)
-            if stamps or dates or (clocks and (len(parts) < 3 or len(clocks) > 1)):
-                groups = [stamps] if stamps else [group for group in (dates, clocks) if group]
-            elif len(parts) >= 3:
-                groups = parts + [clocks] * (len(parts) == 3 and bool(clocks))
-            else:
-                groups = [self._typed_dates() or (self._named(["day"]) if not parts else [])]
+            groups = self._usual_time()
             if not groups[0]:
                 raise self._no_column("time", None)
-            for group in groups:
-                if len(group) > 1:
-                    raise ValueError(
-                        f"In {self.name}, each of {_listed(group)} could be the time. Name one with time=."
-                    )
+            if many := next((group for group in groups if len(group) > 1), None):
+                raise ValueError(f"In {self.name}, each of {_listed(many)} could be the time. Name one with time=.")
             given = [group[0] for group in groups]
         elif isinstance(given, str) and "," in given and given not in self.columns:
             given = given.split(",")
@@ -211,25 +201,36 @@ class Table:
             self._cells.update(zip(unread, cells, strict=True))
         return self._cells[k]
 
+    def _usual_time(self) -> list[list[Any]]:
+        """The candidates for each of the columns that make up the time."""
+
+        def leading(parts: Iterable[str]) -> list[list[Any]]:
+            return list(itertools.takewhile(bool, (self._named([part]) for part in parts)))
+
+        if stamps := self._named(_STAMPS):
+            return [stamps]
+        dates, clocks, calendar = self._named(_DATES), self._named(_CLOCKS), leading(_PARTS[:3])
+        if dates or len(calendar) == 3:
+            return ([dates] if dates else calendar) + ([clocks] if clocks else leading(_PARTS[3:]))
+        typed = [] if self._file else [name for name, dtype in self._frame.dtypes.items() if dtype.kind == "M"]
+        return [clocks or typed or self._named(["day"])]
+
     def _joined(self, names: tuple[Any, ...]) -> np.ndarray:
         """One text from the columns of a date and those of a time of day; empty if any of them is."""
         parts = [_as_text(self._column(name)) for name in names]
         gaps = np.logical_or.reduce([np.isin(np.strings.lower(part), list(NO_VALUE)) for part in parts])
-        if len(parts) == 2:
-            day = np.strings.replace(np.strings.replace(parts[0], "T00:00:00", ""), " 00:00:00", "")
+        if len(parts) == 2 or _usual(names[1]) == "hour":
+            day, rest = np.strings.replace(np.strings.replace(parts[0], "T00:00:00", ""), " 00:00:00", ""), parts[1:]
         else:
-            day = parts[0] + "-" + parts[1] + "-" + parts[2]
-        if len(parts) == 3:
+            day, rest = parts[0] + "-" + parts[1] + "-" + parts[2], parts[3:]
+        if not rest:
             return np.where(gaps, "", day)
-        if len(parts) > 4:
-            clock = functools.reduce(lambda a, b: a + ":" + np.strings.zfill(b, 2), parts[3:])
-            return np.where(gaps, "", day + " " + clock)
-        clock, name = parts[-1], _usual(names[-1])
+        clock, name = functools.reduce(lambda a, b: a + ":" + b, rest), _usual(names[-1])
         if name in ("acqtime", "hhmm"):  # 42 is 00:42
             clock = np.where(np.strings.isdigit(clock), np.strings.zfill(clock, 4), clock)
         elif name != "hour" and self._date_format in (None, *ORDERS):
             for cell in pd.unique(clock[~gaps].astype(object)):
-                if not (_CLOCK.fullmatch(cell) or (cell.isdigit() and len(cell) in (4, 6))):
+                if not _CLOCK.fullmatch(cell):
                     cure = "Write it as 09:30, or name the one column that holds the time with time=."
                     raise self._refusal(names[-1])(int((clock == cell).argmax()), f"is not a time of day. {cure}")
         return np.where(gaps, "", day + " " + clock)
@@ -257,9 +258,6 @@ class Table:
     def _named(self, usual: Iterable[str]) -> list[Any]:
         names = set(usual)
         return [name for name in self.columns if _usual(name) in names]
-
-    def _typed_dates(self) -> list[Any]:
-        return [] if self._file else [name for name, dtype in self._frame.dtypes.items() if dtype.kind == "M"]
 
     def _no_column(self, option: str, given: Any) -> ValueError:
         cure = f"Name it with {option}=." if given is None else f"Set {option}= to one of them."
@@ -312,7 +310,8 @@ def _spelling(name: Any) -> str:
 
 def _usual(name: Any) -> str:
     """A name without case, spacing and units: "Longitude (°E)" and "longitude_deg" are "longitude"."""
-    return _spelling(re.sub(r"(?i)(?<=.)(\s*[(\[].*|[\s_](utc|gmt|deg|degrees|dd|wgs84))$", "", str(name).strip()))
+    word = _spelling(re.sub(r"(?i)(?<=.)(\s*[(\[].*|[\s_](utc|gmt|deg|degrees|dd|wgs84))$", "", str(name).strip()))
+    return _SHORT.get(word, word)
 
 
 def _listed(names: Iterable[Any]) -> str:

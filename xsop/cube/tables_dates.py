@@ -20,7 +20,8 @@ _MONTHS = ("january", "february", "march", "april", "may", "june", "july", "augu
            "november", "december")  # fmt: skip
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _CLOCK = (
-    r"(?:(?:t|,? +|_)(?P<H>\d\d?)(?::?(?P<M>\d\d)(?::?(?P<S>\d\d(?:[.,]\d+)?))?)? *(?P<half>[ap])?(?(half)\.?m\.?))?"
+    r"(?:(?:t|,? +|_)(?P<H>\d\d?)(?::?(?P<M>\d\d|(?<=:)\d)(?::?(?P<S>(?:\d\d|(?<=:)\d)(?:[.,]\d+)?))?)?"
+    r" *(?P<half>[ap])?(?(half)\.?m\.?))?"
     r" *(?P<zone>z|utc|gmt)?(?(H)(?P<offset> ?[-+]\d\d?(?::?\d\d)?)?)"
 )
 _SPELLINGS = [

@@ -100,7 +100,7 @@ def _binomial(u: float, count: float, chance: float) -> float:
 def thinned(state: np.uint64, count: float, chance: float, table: np.ndarray) -> tuple[np.uint64, float]:
     """A Binomial(count, chance) draw, with ``table`` from ``thinning_table(chance)``."""
     if count < TABLED:
-        state, kept = _pick(state, table, int64(count) * TABLED, TABLED)
+        state, kept = _pick(state, table, int(count) * TABLED, TABLED)
         return state, float(kept)
     state, u = _uniform(state)
     return state, _binomial(u, count, chance) if chance > 0 else 0.0

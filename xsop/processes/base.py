@@ -119,7 +119,7 @@ class Function(Process):
             if np.shape(frame) != shape or np.asarray(frame).dtype.kind not in "biuf":
                 found = f"{np.asarray(frame).dtype} of shape {np.shape(frame)}"
                 raise ValueError(f"{self!r} must give frames of real numbers with shape {shape}, not {found}.")
-            fields[count - 1] = frame.astype(float).filled(np.nan) if np.ma.isMaskedArray(frame) else frame
+            fields[count - 1] = np.ma.filled(frame.astype(float), np.nan) if np.ma.isMaskedArray(frame) else frame
         if not count:
             raise ValueError(f"{self!r} ran out of frames before the alarm. Let it yield for ever, or set max_frames=.")
         return fields[:count]

@@ -11,6 +11,7 @@ import numpy as np
 
 from xsop import options
 from xsop.kernels.fields_runs import advance
+from xsop.kernels.theory import DIVERGENCES
 from xsop.limits.control import control_limit
 from xsop.limits.design import Design
 from xsop.processes.base import IID, Function, Process, as_process
@@ -153,8 +154,8 @@ def run_length(
         raise ValueError("limit= sets the false-alarm rate itself. Give either limit= or arl0=.")
     shape, chart = check_shape(shape), (statistic, lam, 370 if arl0 is None else arl0, delay, window)
     design = Design.checked(shape, *chart, side=side, marginal=marginal, classes=classes, charts=1)
-    if center is not None and (limit is None or not design.linear):
-        raise ValueError("center= needs a given limit=, and a type statistic or 'acf' without window=.")
+    if center is not None and (limit is None or statistic in DIVERGENCES):
+        raise ValueError("center= needs a given limit=, and a type statistic or 'acf'.")
     center = 0.0 if center is None else options.check_number("center", center)
     ties = options.check_choice("ties", ties, options.TIES)
     replications = options.check_int("replications", replications, 2, MAX_REPLICATIONS)
