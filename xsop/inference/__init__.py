@@ -1,1 +1,1 @@
-"""Tests of independence and trend. Private: use the ``sop`` accessor."""
+"""Tests of single frames: independence, and the adequacy of a polynomial trend. Private."""
