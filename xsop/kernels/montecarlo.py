@@ -44,7 +44,10 @@ def _mark_squares(rows: int, columns: int, dy: int, dx: int, out: np.ndarray) ->
 
 @inner
 def _tally(marks: np.ndarray, squares: np.ndarray, weight: float, totals: np.ndarray) -> None:
-    """Add to each frame's total the weight times the number of its marked squares."""
+    """Add to each frame's total the weight times the number of its marked squares.
+
+    The totals come out in another order than the bits, which makes no odds to independent frames.
+    """
     for start in range(0, marks.size, 240):
         part, inside = marks[start : start + 240], squares[start:]
         # Each sum is eight counters of one byte.

@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-# A hyperbola through the saddlepoint that opens to the right, and its trapezoid weights.
-_T = np.arange(100) / 10
-_V = 4 * np.sinh(_T / 4)
-_PATH = 1j * np.sinh(_V) + 0.5 * (np.cosh(_V) - 1)
-_SLOPE = (1j * np.cosh(_V) + 0.5 * np.sinh(_V)) * np.cosh(_T / 4) * np.where(_T > 0, 0.1, 0.05)
+# Points along the contour, ever further apart, and their trapezoid weights.
+_V = 4 * np.sinh(np.arange(100) / 40)
+_STEPS = np.cosh(np.arange(100) / 40) * np.where(_V > 0, 0.1, 0.05)
 
 
 def saddlepoint(q: ArrayLike, weights: ArrayLike, shifts: ArrayLike = 0) -> np.ndarray:
@@ -26,16 +24,20 @@ def saddlepoint(q: ArrayLike, weights: ArrayLike, shifts: ArrayLike = 0) -> np.n
 def log_tail(q: ArrayLike, weights: ArrayLike, shifts: ArrayLike = 0) -> np.ndarray:
     """log P(Q > q) for Q the sum of squares of normals with these variances and means along the last axis.
 
-    Inverts the moment generating function along a contour through its saddlepoint.
+    Inverts the moment generating function along a contour through its saddlepoint. With hundreds of
+    weights, chances close to 1 can be off by a percent or two.
     """
     saddle = saddlepoint(q, weights, shifts)
     q, w, m2 = np.asarray(q, float)[..., None], np.asarray(weights, float), np.square(shifts)
     grown = 1 / (1 - 2 * saddle * w)
     width = ((2 * (w * grown) ** 2 + 4 * m2 * w * grown**3).sum(axis=-1, keepdims=True) + saddle**-2) ** -0.5
-    s = saddle + width * _PATH
+    # The contour is a hyperbola that opens to the right, the less the more singularities it has to pass.
+    opening = 2 / np.sqrt(15 + w.sum(axis=-1, keepdims=True) ** 2 / (w * w).sum(axis=-1, keepdims=True))
+    s = saddle + width * (1j * np.sinh(_V) + opening * (np.cosh(_V) - 1))
+    ds = width * (1j * np.cosh(_V) + opening * np.sinh(_V)) * _STEPS
     shrunk = 1 - 2 * s[..., None] * w[..., None, :]
     m2 = np.broadcast_to(m2, w.shape)[..., None, :]
     exponent = (m2 * s[..., None] / shrunk - 0.5 * np.log(shrunk)).sum(axis=-1) - s * q - np.log(s)
     peak = exponent[..., :1].real
-    integral = (np.exp(exponent - peak) * width * _SLOPE).imag.sum(axis=-1) / np.pi
+    integral = (np.exp(exponent - peak) * ds).imag.sum(axis=-1) / np.pi
     return np.minimum(peak[..., 0] + np.log(integral), 0)

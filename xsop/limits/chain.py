@@ -134,7 +134,7 @@ def solve(run_length: Callable[[float], float], arl0: float, guess: float) -> tu
             return limit, arl
         low, high = ((limit, arl), high) if miss < 0 else (low, (limit, arl))
         if high[0] < 1e-3 * guess:
-            raise too_short(arl0, arl)
+            raise too_short(arl0)
         if low[0] > high[0] * (1 - 1e-7):
             break
         seen.append((limit**2, miss))
@@ -148,9 +148,9 @@ def solve(run_length: Callable[[float], float], arl0: float, guess: float) -> tu
     return min(low, high, key=lambda pair: abs(pair[1] - arl0))
 
 
-def too_short(arl0: float, least: float) -> ValueError:
+def too_short(arl0: float) -> ValueError:
     """The error for a run length that no positive limit gives."""
-    return ValueError(f"arl0={arl0:g} is too small: even a limit at the centre gives {least:.3g}. Use a larger arl0.")
+    return ValueError(f"arl0={arl0:g} is too small: even a limit at the centre gives longer runs. Use a larger arl0.")
 
 
 def _nodes(low: float, high: float) -> tuple[np.ndarray, np.ndarray]:

@@ -10,13 +10,15 @@ import math
 from xsop.kernels.theory import DIVERGENCES
 from xsop.limits import numerical
 from xsop.limits.batches import Workers
+from xsop.limits.chain import too_short
 from xsop.limits.design import Design, Limit
 from xsop.limits.marginal import NORMAL
 from xsop.limits.moments import linear_moments
 
 BUDGET = 2.5  # nominal seconds of simulation for method="auto"
 MOST_RUNS = 100_000
-FEWEST_RUNS = 400
+FEWEST_RUNS = 300
+ALWAYS_DIRECT = 1000  # a run length
 MAX_CELLS = 2**20  # of a simulated frame, as 64 are held at once
 
 Found = tuple[Limit, str]  # with a reason to doubt it, if there is one
@@ -27,21 +29,24 @@ def find_limit(design: Design, method: str, runs: int | None, seed: int, workers
     """The limit by the given method, remembered within the process."""
     if method == "simulate":
         return _simulate(design, runs, seed, workers), ""
+    if design.window == 1 and design.statistic != "acf":  # the square of the plain chart
+        plain, doubt = find_limit(dataclasses.replace(design, window=None, side="both"), method, runs, seed, workers)
+        return dataclasses.replace(plain, limit=plain.limit**2, limit_se=2 * plain.limit * plain.limit_se), doubt
     if numerics_suffice(design):
         return numerical.numerical_limit(design), ""
-    if method == "numerical":
-        doubt = "numerics can be off by a percent or more for this design; method='auto' simulates it"
-        return numerical.numerical_limit(design), doubt
     small = stand_in(design)
+    if method == "numerical" or (design.lam < 0.005 and not _direct(small, design.arl0 * design.charts)):
+        cure = "Use method='auto'" if method == "numerical" else "It cannot be simulated with so small a lam"
+        return numerical.numerical_limit(design), f"the numerical limit may be off by a percent or more. {cure}"
     if design.cells < 1.5 * small.cells:
-        return _reach(design, runs, seed, workers)
+        return simulate_or_extrapolate(design, runs, seed, workers)
 
     # The ratio of the true limit to that for normal frames fades with the size of the grid.
-    found, doubt = _reach(small, runs, seed, workers)
+    found, doubt = simulate_or_extrapolate(small, runs, seed, workers)
     fading = min(_rarity(design) / _rarity(small), 1) ** (0.5 if design.linear and design.side != "both" else 1)
     ratio = found.limit / numerical.normal_limit(small, design.arl0, design.charts)
     limit = numerical.normal_limit(design, design.arl0, design.charts) * ratio**fading
-    if design.statistic == "acf" and abs(math.log(ratio)) * fading > 0.03:
+    if design.marginal.name != NORMAL and (abs(math.log(ratio)) * fading > 0.03 or _rarity(design) > 0.1):
         doubt = "the marginal law is so far from normal that the limit, scaled from a smaller grid, is approximate"
     elif fading < 0.1:
         doubt = ""
@@ -93,8 +98,8 @@ def _rarity(design: Design) -> float:
 def _direct(design: Design, target: float) -> bool:
     """Whether enough whole runs fit into the budget."""
     return (
-        FEWEST_RUNS if design.lam > 0.25 else 4 * FEWEST_RUNS
-    ) * target * design.frame_cost <= BUDGET or target < 2000
+        FEWEST_RUNS if design.lam > 0.25 else 5 * FEWEST_RUNS
+    ) * target * design.frame_cost <= BUDGET or target <= ALWAYS_DIRECT
 
 
 def _runs(design: Design, target: float, budget: float) -> int:
@@ -109,15 +114,15 @@ def _simulate(design: Design, runs: int | None, seed: int, workers: Workers) -> 
     hours = (runs or FEWEST_RUNS) * target * design.frame_cost / 3600
     if design.cells > MAX_CELLS or hours > (1000 if runs else 0.1):
         raise ValueError(
-            f"Simulating {design.shape[0]} x {design.shape[1]} cells at this run length is too much work (about "
-            f"{hours:.2g} CPU hours; frames may have up to {MAX_CELLS:,} cells). Use method='auto', or set replications=."
+            f"Simulating {design.shape[0]} x {design.shape[1]} cells is too much work: about {hours:.2g} CPU hours. "
+            f"Use method='auto'. With replications= it may take up to 1000 hours, on up to {MAX_CELLS:,} cells."
         )
     found = simulated_limit(design, target, runs or _runs(design, target, 4 * BUDGET), seed, workers)
     return _for_all_charts(found, design, target)
 
 
 @functools.lru_cache(maxsize=256)
-def _reach(design: Design, runs: int | None, seed: int, workers: Workers) -> Found:
+def simulate_or_extrapolate(design: Design, runs: int | None, seed: int, workers: Workers) -> Found:
     """Simulate as far as the budget allows, and extrapolate the rest of the way."""
     from xsop.limits.simulated import simulated_limit
     from xsop.limits.splitting import split_limit
@@ -128,11 +133,12 @@ def _reach(design: Design, runs: int | None, seed: int, workers: Workers) -> Fou
     target, frames = numerical.single_run_length(design), BUDGET / design.frame_cost
     if _direct(design, target):
         return _for_all_charts(direct(target, runs or _runs(design, target, BUDGET)), design, target), ""
-    if design.lam > 0.5:
-        deep = direct(max(frames / FEWEST_RUNS, 2000), FEWEST_RUNS)
-    else:
-        deep = split_limit(design, target, frames, seed, workers)
-    if deep.arl >= target or not deep.limit_se:  # reached, or the statistic has no values left to go on with
+    longest = max(frames / FEWEST_RUNS, ALWAYS_DIRECT)
+    # Splitting needs a chart with memory.
+    deep = direct(longest, FEWEST_RUNS) if design.lam > 0.5 else split_limit(design, target, frames, seed, workers)
+    if deep.limit <= 0:
+        raise too_short(design.arl0)
+    if deep.arl >= target or (design.lam > 0.5 and deep.arl < longest / 4):  # or the statistic has no more values
         return _for_all_charts(deep, design, target), ""
 
     # The log of the ratio to the limit for normal frames is close to a straight line in that limit.

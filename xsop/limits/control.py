@@ -79,7 +79,7 @@ def control_limit(
     --------
     >>> import xsop
     >>> xsop.control_limit((27, 12))
-    Limit(0.0188167, arl=370, method='numerical')
+    Limit(0.0188197, arl=370, method='numerical')
     >>> round(xsop.control_limit((27, 12), lam=1).arl)
     363
     """

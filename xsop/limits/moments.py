@@ -77,6 +77,7 @@ def _acf_moments(
 ) -> tuple[float, float, float, float]:
     """Mean and variance are Moran's over all permutations of the cells; the other two are leading terms."""
     n, pairs, chains = shape[0] * shape[1], _places(shape, lag, (1, 1)), _places(shape, lag, (2, 2))
+    kurtosis = min(kurtosis, 0.6 * n)  # a frame with one odd cell has about n, and no variance left
     s0, s1, s2 = 2 * pairs, 4 * pairs, 8 * (pairs + chains)
     square = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * (
         (n * n - n) * s1 - 2 * n * s2 + 6 * s0**2

@@ -35,8 +35,8 @@ def simulated_limit(design: Design, target: float, runs: int, seed: int, workers
     # A few runs of fixed length find the span of limits for the rest, which then stop early.
     few = min(max(runs // 60, 64), 20_000)
     pilot = run(0, few, (0.0, math.inf), 2, "")
-    if pilot.arl[0] > 1.5 * target and len(pilot.arl) > 100:
-        raise chain.too_short(design.arl0, pilot.arl[0])
+    if pilot.arl[0] > 1.5 * target:
+        raise chain.too_short(design.arl0)
     margin = math.exp(0.03 + 3 / math.sqrt(few) + min(5 / target, 0.5))
     for stage in range(1, 5):
         span = pilot.span(target, margin)
