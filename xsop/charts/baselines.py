@@ -22,7 +22,7 @@ def describe(baseline: Any, time_of_cube: Any) -> str | None:
         return "/".join("" if end is None else str(end) for end in (baseline.start, baseline.stop))
     if not isinstance(baseline, xr.DataArray | xr.Dataset):
         raise ValueError(
-            f'baseline must be a slice of time labels, such as slice("2020-01", "2020-06"), or a cube, not {baseline!r}.'
+            f'baseline must be a cube, or a slice of times such as slice("2020-01", "2020-06"), not {baseline!r}.'
         )
     index = baseline.indexes.get(time_of_cube)
     return "cube" if index is None or index.empty else f"{index[0]}/{index[-1]}"
@@ -52,9 +52,10 @@ def season_labels(table: xr.DataArray, time: Any, season: Any) -> np.ndarray:
         labels = None
     if labels is None or labels.dims != (time,):
         raise ValueError(
-            f'season must be a part of the date, such as "time.month", or name a coordinate along {time!r}, not {season!r}.'
+            f'season must be a part of the date such as "time.month", or a coordinate along {time!r}, not {season!r}.'
         )
-    return labels.values if labels.dtype.kind in "iu" else labels.values.astype(str)
+    values = labels.variable.compute(scheduler="synchronous").values
+    return values if values.dtype.kind in "iu" else values.astype(str)
 
 
 def season_index(labels: np.ndarray, known: str) -> np.ndarray:
@@ -63,7 +64,7 @@ def season_index(labels: np.ndarray, known: str) -> np.ndarray:
     distinct, index = np.unique(labels, return_inverse=True)
     if absent := [label for label in distinct.tolist() if label not in places]:
         raise ValueError(f"The baseline has no frame of the season {absent[0]!r}. Lengthen it, or use coarser seasons.")
-    return np.array([places[label] for label in distinct.tolist()])[index]
+    return np.array([places[label] for label in distinct.tolist()], int)[index]
 
 
 def fit(

@@ -147,7 +147,7 @@ def _table(source: Source, settings: Mapping[str, Any], earlier: xr.Dataset | No
         table = autocorrelations(source, settings)
     else:
         table = count(source, settings, settings["classes"], settings["seeds"] or 1, start)
-    table, time = along_time(table, source.time, "chart")
+    table, time = along_time(table, source.time, "chart", may_be_empty=earlier is not None)
     labelled = time in table.indexes
     if earlier is not None and labelled == counted_on:
         raise ValueError("Only one of the chart in resume= and the new frames has time labels. Label both, or neither.")

@@ -47,7 +47,7 @@ def find_geometry(table: xr.DataArray, settings: Mapping[str, Any], measure: Mea
     def spread(name: str) -> np.ndarray:
         if name not in table.coords:
             raise ValueError(f"The earlier result has lost its coordinate {name!r}. Pass it whole.")
-        coord = table[name].variable.compute(scheduler="synchronous") if table[name].chunks else table[name].variable
+        coord = table[name].variable.compute(scheduler="synchronous")
         return coord.set_dims(slices).values.astype(np.int64)
 
     if settings["regions"] is not None:

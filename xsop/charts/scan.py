@@ -20,7 +20,7 @@ _MOST_MERGED = 64  # chunks of the cube in one of the result, so that a result's
 Step = Callable[..., dict[str, np.ndarray]]
 
 
-def along_time(table: xr.DataArray, time: Any, method: str) -> tuple[xr.DataArray, Any]:
+def along_time(table: xr.DataArray, time: Any, method: str, may_be_empty: bool = False) -> tuple[xr.DataArray, Any]:
     """``table`` with a checked time dimension first, and its name. A single frame gains one of length 1."""
     if time is None:
         time = time_coordinate(table, None)
@@ -31,7 +31,7 @@ def along_time(table: xr.DataArray, time: Any, method: str) -> tuple[xr.DataArra
             )
         time = time or "time"
         table = table.expand_dims(time)
-    if table.sizes[time] == 0:
+    if table.sizes[time] == 0 and not may_be_empty:
         raise ValueError(f"There are no frames along {time!r}. Check the selection.")
     check_order(table, time)
     return table, time
@@ -44,6 +44,10 @@ def scan(step: Step, table: Any, per_frame: np.ndarray, state: Any, constant: An
     """
     if not any(isinstance(array, dsa.Array) for array in (table, state, constant)):
         return step(table, per_frame, state, constant)
+    no_frames = np.zeros((0, *table.shape[1:]), table.dtype), per_frame[:0]
+    samples = step(*no_frames, np.zeros(state.shape), np.ones(constant.shape))
+    if len(table) == 0:
+        return samples
     table, state, constant = dsa.asarray(table), _one_chunk(state), _one_chunk(constant)
     length = min(_MOST_VALUES // math.prod(table.shape[1:]), _MOST_MERGED * max(table.chunks[0]))
     if length >= max(table.chunks[0]):
@@ -58,9 +62,6 @@ def scan(step: Step, table: Any, per_frame: np.ndarray, state: Any, constant: An
         last, first = (f"state-{name}", k), first + frames
         graph[last] = (_last_state, (name, k))
     steps = HighLevelGraph.from_collections(name, graph, dependencies=[table, state, constant])
-    samples = step(
-        np.zeros((0, *table.shape[1:]), table.dtype), per_frame[:0], np.zeros(state.shape), np.ones(constant.shape)
-    )
     return {field: _output(field, sample, steps, name, table.chunks[0]) for field, sample in samples.items()}
 
 

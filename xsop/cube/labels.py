@@ -22,7 +22,7 @@ def with_time_labels(da: xr.DataArray, time: Hashable | None) -> xr.DataArray:
     name = time_coordinate(da, time)
     if name is None:
         return da
-    labels = da[name].variable.to_base_variable().compute()
+    labels = da[name].variable.to_base_variable().compute(scheduler="synchronous")
     if labels.dtype.kind in "iuf" and holds_dates(labels):
         try:
             labels = xr.decode_cf(xr.Dataset({"labels": labels}))["labels"].variable.load()
@@ -71,7 +71,7 @@ def frame_keys(
         if dim != time:
             words = words ^ np.uint64(_text_word(dim))
         total += mix(words).reshape([-1 if k == axis else 1 for k in range(len(dims))])
-    return mix(total ^ seed_key(seed))
+    return mix(total ^ mix(seed_key(seed)))  # mixed once more, or swapping seed and label would change nothing
 
 
 def label_words(labels: np.ndarray) -> np.ndarray:

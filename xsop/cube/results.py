@@ -15,7 +15,8 @@ FORMAT = 1
 def to_attrs(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings as attributes, with the version and the format number.
 
-    None is left out, a bool becomes 0 or 1, a sequence a list, and an integer beyond 63 bits its digits.
+    None is left out, a bool becomes 0 or 1, a sequence a list (but a scalar if it has one item, as NetCDF would
+    make it), and an integer beyond 63 bits its digits.
     """
     attrs = {name: _storable(value) for name, value in settings.items() if value is not None}
     return {**attrs, "xsop_version": __version__, "xsop_format": FORMAT}
@@ -24,7 +25,7 @@ def to_attrs(settings: Mapping[str, Any]) -> dict[str, Any]:
 def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Attributes as Python numbers, text and tuples. A format from a later release is refused.
 
-    NetCDF turns a list of one into a scalar, so pass each setting through its check before comparing it.
+    A list of one comes back as a scalar, so pass each setting through its check before comparing it.
     """
     if int(attrs.get("xsop_format", FORMAT)) > FORMAT:
         raise ValueError(
@@ -81,7 +82,7 @@ def _storable(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_storable(item) for item in value]
+        return _storable(value[0]) if len(value) == 1 else [_storable(item) for item in value]
     if isinstance(value, int):
         return int(value) if abs(value) < 2**63 else str(value)
     return value if isinstance(value, float) else str(value)

@@ -14,6 +14,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 _COMPILING = threading.Lock()
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _GIL_THRESHOLD = 500  # NumPy keeps the GIL unless a gufunc's outputs hold more elements than this
 
 
@@ -29,8 +30,8 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """A part of a kernel that allocates nothing. Its slices then cost no atomic reference counts."""
-    return numba.njit(error_model="numpy", _nrt=False, forceinline=True)(function)
+    """A part of a kernel, not for Python to call, that allocates nothing. Its slices then cost no atomic reference counts."""
+    return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **_NO_WRAPPERS)(function)
 
 
 def gufunc(layout: str, signature: str, **options: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:

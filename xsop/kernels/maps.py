@@ -50,7 +50,7 @@ def _above(value: float, key: int, later: float, later_key: int) -> int:
 def _map_row(
     top: np.ndarray, bottom: np.ndarray, keys: np.ndarray, present: np.ndarray, dx: int, out: np.ndarray
 ) -> None:
-    """Patterns from 1 to 24. The place of a ranking in lexicographic order counts, per cell, the later ones below it."""
+    """Patterns from 1 to 24. Lexicographic order goes by how many later cells rank below each cell."""
     a, b, c, d = top, top[dx:], bottom, bottom[dx:]
     ka, kb, kc, kd = keys[0], keys[0][dx:], keys[1], keys[1][dx:]
     pa, pb, pc, pd = present[0], present[0][dx:], present[1], present[1][dx:]
