@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.charts.recursion import Recursion
+from xsop.cube.labels import in_memory
 
 
 def describe(baseline: Any, time_of_cube: Any) -> str | None:
@@ -54,7 +55,7 @@ def season_labels(table: xr.DataArray, time: Any, season: Any) -> np.ndarray:
         raise ValueError(
             f'season must be a part of the date such as "time.month", or a coordinate along {time!r}, not {season!r}.'
         )
-    values = labels.variable.compute(scheduler="synchronous").values
+    values = in_memory(labels).values
     return values if values.dtype.kind in "iu" else values.astype(str)
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from xsop.charts.counting import INNER
 from xsop.charts.measures import Measure
 from xsop.charts.regions import Regions
+from xsop.cube.labels import in_memory
 from xsop.kernels.layout import squares_inside
 
 # A region borrows the limit of a grid with about as many squares. Few such grids, so few limits to find.
@@ -47,8 +48,7 @@ def find_geometry(table: xr.DataArray, settings: Mapping[str, Any], measure: Mea
     def spread(name: str) -> np.ndarray:
         if name not in table.coords:
             raise ValueError(f"The earlier result has lost its coordinate {name!r}. Pass it whole.")
-        coord = table[name].variable.compute(scheduler="synchronous")
-        return coord.set_dims(slices).values.astype(np.int64)
+        return in_memory(table[name]).set_dims(slices).values.astype(np.int64)
 
     if settings["regions"] is not None:
         tables, shapes = _region_geometry(settings["regions"], measure)

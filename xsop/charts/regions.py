@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.cube.axes import find_axes
+from xsop.cube.labels import in_memory
 from xsop.cube.missing import find_cells
 
 MAX_REGIONS = 100_000
@@ -65,7 +66,7 @@ def as_regions(regions: Any, shape: tuple[int, int], axes: dict[Any, np.ndarray 
         raise ValueError(
             f"regions must hold whole numbers, not {labels.dtype}. Number them, say with pandas.factorize."
         )
-    values = np.asarray(labels.compute(scheduler="synchronous") if labels.chunks else labels)
+    values = in_memory(labels).values
     outside = ~(find_cells(labels).as_float(values) >= 0)
     values = np.where(outside, 0, values)
     if values.dtype.kind == "f" and not (np.isfinite(values) & (values == np.round(values))).all():

@@ -22,7 +22,7 @@ def with_time_labels(da: xr.DataArray, time: Hashable | None) -> xr.DataArray:
     name = time_coordinate(da, time)
     if name is None:
         return da
-    labels = da[name].variable.to_base_variable().compute(scheduler="synchronous")
+    labels = in_memory(da[name])
     if labels.dtype.kind in "iuf" and holds_dates(labels):
         try:
             labels = xr.decode_cf(xr.Dataset({"labels": labels}))["labels"].variable.load()
@@ -31,6 +31,11 @@ def with_time_labels(da: xr.DataArray, time: Hashable | None) -> xr.DataArray:
     elif name == time:
         return da
     return da.assign_coords({name: labels} if time is None else {name: labels, time: labels})
+
+
+def in_memory(coord: xr.DataArray) -> xr.Variable:
+    """A small coordinate's values, read on the spot and not on the user's scheduler."""
+    return coord.variable.to_base_variable().compute(scheduler="synchronous")
 
 
 def check_order(obj: xr.DataArray | xr.Dataset, time: Hashable) -> None:

@@ -30,7 +30,7 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """A part of a kernel, not for Python to call, that allocates nothing. Its slices then cost no atomic reference counts."""
+    """A part of a kernel, which Python cannot call. It may not allocate, so its slices need no reference counts."""
     return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **_NO_WRAPPERS)(function)
 
 
