@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from files.archives import PACKED, assert_same_cube, one_file_each, rain
+from files.archives import assert_same_cube, one_file_each, rain
 
 import xsop
 from xsop.cube.netcdf import classic_length
@@ -44,11 +44,11 @@ def test_the_length_of_a_classic_file_follows_from_its_header(tmp_path, form, re
         assert 0 <= (tmp_path / "a.nc").stat().st_size - classic_length(file) < 4  # padding
 
 
-@pytest.mark.parametrize("packing", [PACKED, {"dtype": "i2"}])
+@pytest.mark.parametrize(("dtype", "fill"), [("f4", None), ("i2", None), ("i2", -1)])
 @pytest.mark.parametrize("opener", [xsop.open_cube, open_stored])
-def test_damage_in_the_cells_shows_at_compute(tmp_path, packing, opener):
-    cube = (rain(3).fillna(0) * 10).round().astype(int)
-    paths = one_file_each(cube, tmp_path, encoding={"rain": {**packing, "fletcher32": True}})
+def test_damage_in_the_cells_shows_at_compute(tmp_path, dtype, fill, opener):
+    cube = (rain(3).fillna(0) * 10).round().astype(dtype)
+    paths = one_file_each(cube, tmp_path, encoding={"rain": {"_FillValue": fill, "fletcher32": True}})
     cells = xr.load_dataset(paths[1], decode_cf=False).rain.values.tobytes()
     paths[1].write_bytes(paths[1].read_bytes().replace(cells, cells[::-1]))
     with pytest.raises(OSError, match=paths[1].name):

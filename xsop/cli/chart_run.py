@@ -78,6 +78,8 @@ def run(
                 plan = plan_update(source, target, options, recompute, recompute_from)
             else:
                 plan = plan_chart(source, options)
+            if kind and not (plan.cube.ndim > 3 or _has_zones(plan.options)):
+                raise ValueError("--kind chooses among pictures of many charts. Leave it out, or give --tile.")
             tally, whole, target = _compute(plan, target, append, batch, progress, stack)
 
         def saved(lazy: bool = False) -> xr.Dataset:
@@ -87,6 +89,8 @@ def run(
         if tally.frames:
             new = saved().isel({plan.options["time"]: slice(plan.kept.size, None)}) if whole is None else whole
             table = new.sop.events()
+            if plan.kept.size < plan.stored:
+                click.echo(f"{plan.stored - plan.kept.size:,} recomputed, of {plan.stored:,} stored frames.")
             click.echo("\n".join(summary(new, plan.kept, tally, table)))
         else:
             click.echo(f"No new frames. The chart ends at {spelled(plan.kept[-1])}.")
@@ -116,12 +120,17 @@ def _compute(
         if target is None and whole is None:
             target = stack.enter_context(temporary_output())
         if target and plan.kept.size < plan.stored:
-            target.rewrite(parts, time, plan.kept.size)
+            target.rewrite(parts, time, plan.kept.size, plan.stored)
         elif target and append:
             target.append(parts, time, plan.stored)
         elif target:
             target.replace(parts, time)
     return tally, whole, target
+
+
+def _has_zones(options: dict[str, Any]) -> bool:
+    settings = options["resume"].attrs if "resume" in options else options
+    return any(settings.get(name) is not None for name in ("tile", "regions"))
 
 
 def _check_needs(*rules: tuple[str, Any, str, Any]) -> None:

@@ -10,13 +10,14 @@ from xsop.cube.contents import Refusal
 
 _FULL = re.compile(
     r"(?<!\d)(?P<Y>(?:1[6-9]|2[01])\d\d)(?P<s>[-_./:]?)(?P<m>\d\d)(?P=s)(?P<d>\d\d)"
-    r"(?:(?:[-_.Tt ]|-S|_T|__)?(?P<H>\d\d)(?:[-_.:h]?(?P<M>\d\d)(?:[-_.:m]?(?P<S>\d\d))?)?)?(?!\d)"
+    r"(?:(?:[-_.Tt ]|-S|_T|__)?(?P<H>\d\d)(?:(?P<c>[-_.:h]?)(?P<M>\d\d)(?:(?:(?P=c)|m)(?P<S>\d\d))?)?"
+    r"(?!min|km))?(?!\d)"
 )
 _BY_DAY = re.compile(  # the starts of GOES scans and of MODIS granules
     r"(?:_s|(?<![A-Za-z])A)(?P<Y>\d{4})(?P<j>\d{3})(?:\.?(?P<H>\d\d)(?P<M>\d\d)(?:(?P<S>\d\d)\d?)?)?(?!\d)"
 )
 _SHORT_YEAR = re.compile(r"(?<!\d)(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)(?P<H>\d\d)(?P<M>\d\d)(?!\d)")  # RADOLAN
-_MONTH = re.compile(r"(?<!\d)(?P<Y>(?:19|20)\d\d)[-_.]?(?P<m>\d\d)(?![-_.]?\d)")
+_MONTH = re.compile(r"(?<!\d)(?<!\d[-_.]\d\d[-_.])(?P<Y>(?:19|20)\d\d)[-_.]?(?P<m>\d\d)(?![-_.]?\d)")
 _CODES = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 
 
@@ -48,7 +49,8 @@ def check_time_format(time_format: str) -> re.Pattern[str]:
 
 def date_in_name(path: str, time_format: str | None = None) -> np.datetime64 | None:
     """The date in a file's name, or None. A ``time_format`` with slashes takes in as many folders."""
-    parts = path.partition("::zip")[0].replace(os.sep, "/").split("/")
+    inner = next((link for link in path.split("::") if "://" in link), path)  # of zip://name::bundle
+    parts = inner.replace(os.sep, "/").split("/")
     if time_format:
         found = _dates(check_time_format(time_format), "/".join(parts[-1 - time_format.count("/") :]))
     else:

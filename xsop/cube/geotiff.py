@@ -37,7 +37,7 @@ class _Raster:
 
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         bands = self.bands[key[0]] if len(key) == 3 else self.bands
-        window = [part.indices(size)[:2] for part, size in zip(key[-2:], self.image.shape, strict=True)]
+        window = tuple(part.indices(size)[:2] for part, size in zip(key[-2:], self.image.shape, strict=True))
         values = self.image.read(bands, window=window, masked=not self.as_stored)
         if not self.as_stored:
             packing = np.array([self.image.scales, self.image.offsets])[:, np.array(bands) - 1, None, None]

@@ -52,9 +52,9 @@ def clone(path: str, draft: Path) -> None:
 
 
 class GrowingStore:
-    """Writes frames into an existing store. ``scratch`` is a folder on the same disk, for local stores."""
+    """Writes into a store that has ``frames`` so far. ``scratch`` is a folder on the same disk, for local stores."""
 
-    def __init__(self, path: str, time: Hashable, scratch: Path) -> None:
+    def __init__(self, path: str, time: Hashable, scratch: Path, frames: int) -> None:
         self.path, self.time, self.scratch = path, time, scratch
         self.fs, self.root = filesystem(path)
         self.version = format_of(path)
@@ -64,6 +64,7 @@ class GrowingStore:
                 zarr.consolidate_metadata(path)
         self.committed = self._read(self.index)
         self.form = open_store(path, chunks=None, create_default_indexes=False)
+        self._check_alone(self.form.sizes[time] == frames)
 
     def write(self, batch: xr.Dataset, at: int) -> None:
         """Make the store its first ``at`` frames followed by ``batch``."""
@@ -80,10 +81,13 @@ class GrowingStore:
                 chunks |= self._chunks(name, key, ends[key], values, axis, at)
         ends[self.index] = json.dumps(index, indent=2).encode()
         for files in (chunks, ends):
-            if self._read(self.index) != self.committed:
-                raise OSError(f"Another program has changed {self.path} meanwhile. Let it finish, then run again.")
+            self._check_alone(self._read(self.index) == self.committed)
             self._put(files)
         self.committed = ends[self.index]
+
+    def _check_alone(self, unchanged: bool) -> None:
+        if not unchanged:
+            raise OSError(f"Another program has changed {self.path} meanwhile. Let it finish, then run again.")
 
     def _chunks(self, name: str, key: str, metadata: bytes, values: np.ndarray, axis: int, at: int) -> dict[str, bytes]:
         """The files that hold ``values`` from frame ``at`` on, made by Zarr in memory."""

@@ -10,7 +10,7 @@ from typing import Any
 Place = str | os.PathLike[str]
 
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata", ".zarray")
-_SUFFIXES = re.compile(r"\.(nc[34]?|cdf|netcdf|zarr|tiff?)(\.gz)?$", re.IGNORECASE)
+SUFFIXES = re.compile(r"\.(nc[34]?|cdf|netcdf|zarr|tiff?)(\.gz)?$", re.IGNORECASE)
 
 
 def is_url(place: Place) -> bool:
@@ -42,7 +42,11 @@ def exists(place: Place) -> bool:
 
 def is_store(place: Place) -> bool:
     """Whether this is the root of a Zarr store."""
-    return any(exists(f"{full_name(place)}/{mark}") for mark in _ZARR_MARKS)
+    exists_at, root = os.path.exists, full_name(place)
+    if is_url(place):
+        fs, root = filesystem(place)
+        exists_at = fs.exists
+    return any(exists_at(f"{root}/{mark}") for mark in _ZARR_MARKS)
 
 
 def find_files(paths: Place | Iterable[Place]) -> list[str]:
@@ -70,7 +74,7 @@ def _local_matches(place: Place) -> list[str]:
         return [os.path.abspath(match) for match in glob.glob(pattern, recursive=True)]
     if not os.path.isdir(path) or is_store(path) or path.endswith(".zarr"):
         return [path]
-    return [str(child) for child in Path(path).iterdir() if _SUFFIXES.search(child.name) and child.name[0] != "."]
+    return [str(child) for child in Path(path).iterdir() if SUFFIXES.search(child.name) and child.name[0] != "."]
 
 
 def _remote_matches(url: str) -> list[str]:

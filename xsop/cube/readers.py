@@ -14,7 +14,7 @@ import xarray as xr
 from xsop.cube.contents import Contents, DamagedFile, Field, Refusal, inherit
 from xsop.cube.geotiff import open_geotiff
 from xsop.cube.netcdf import open_netcdf
-from xsop.cube.places import filesystem, is_store, is_url
+from xsop.cube.places import SUFFIXES, filesystem, is_store, is_url
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CLASSIC = (b"CDF\1", b"CDF\2", b"CDF\5")
@@ -81,7 +81,8 @@ def _blaming(path: str) -> Iterator[None]:
 
 def _is_zarr(path: str) -> bool:
     if is_url(path):
-        return path.lower().endswith(".zarr") or is_store(path)
+        suffix = SUFFIXES.search(path)  # spares some requests
+        return suffix[1].lower() == "zarr" if suffix else is_store(path)
     return os.path.isdir(path) or path.lower().endswith(".zip")
 
 

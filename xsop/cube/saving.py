@@ -15,7 +15,8 @@ from xsop.cube.places import exists, filesystem, full_name, is_store, is_url
 from xsop.cube.writing import dataset_format, replacing, save_dataset, write_errors
 
 _COPY_BYTES = 32e6
-_SECONDS_BETWEEN_SAVES = 60  # for NetCDF, where each save copies the file
+# Each save of a NetCDF file copies it, so the next one waits this long, and as long as this many copies take.
+_SECONDS_BETWEEN_SAVES, _COPIES_BETWEEN_SAVES = 10, 10
 
 
 class Output:
@@ -99,19 +100,21 @@ class Output:
 
     def append(self, batches: Iterator[xr.Dataset], time: Hashable, stored: int) -> None:
         """Add to the ``stored`` frames, saving as it goes."""
-        if self.is_zarr:
-            self._grow(self.path, batches, time, stored) if stored else self.replace(batches, time)
-            return
-        for first in batches:  # each turn takes more of them
-            stored = self._write_file(itertools.chain([first], batches), time, stored, pause=True)
+        if not self.is_zarr:
+            for first in batches:  # each turn takes more of them
+                stored = self._write_file(itertools.chain([first], batches), time, stored, pause=True)
+        elif stored:
+            self._grow(self.path, batches, time, stored)
+        else:
+            self.replace(batches, time)
 
-    def rewrite(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int) -> None:
-        """Replace all after the first ``keep`` frames: at once and at the end, unless the store is remote."""
+    def rewrite(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int, stored: int) -> None:
+        """Replace all but the first ``keep`` frames: at once and at the end, unless the store is remote."""
         if not self.is_zarr:
             self._write_file(batches, time, keep)
         elif is_url(self.path):
             first = next(batches)
-            self._grow(self.path, itertools.chain([first.isel({time: slice(0)}), first], batches), time, keep)
+            self._grow(self.path, itertools.chain([first.isel({time: slice(0)}), first], batches), time, keep, stored)
         else:
             from xsop.cube import growing_zarr
 
@@ -122,7 +125,7 @@ class Output:
             with replacing(self.path) as draft:
                 with write_errors(self.path):
                     growing_zarr.clone(self.path, draft)
-                self._grow(str(draft), batches, time, keep)
+                self._grow(str(draft), batches, time, keep, stored)
 
     def _fill_store(self, draft: Path, batches: Iterator[xr.Dataset], time: Hashable) -> None:
         from xsop.cube import growing_zarr
@@ -132,14 +135,17 @@ class Output:
             growing_zarr.create(draft, first, time, self.zarr_format or 3)
         self._grow(str(draft), batches, time, first.sizes[time])
 
-    def _grow(self, path: str, batches: Iterator[xr.Dataset], time: Hashable, at: int) -> None:
+    def _grow(
+        self, path: str, batches: Iterator[xr.Dataset], time: Hashable, at: int, frames: int | None = None
+    ) -> None:
+        """Write from frame ``at`` on, in a store that ends there unless it has more ``frames``."""
         from xsop.cube import growing_zarr
 
         store = None
         for batch in batches:
             with write_errors(self.path):
                 scratch = Path(self.notes) if path == self.path else Path(path).parent
-                store = store or growing_zarr.GrowingStore(path, time, scratch)
+                store = store or growing_zarr.GrowingStore(path, time, scratch, at if frames is None else frames)
                 store.write(batch, at)
             at += batch.sizes[time]
 
@@ -152,7 +158,7 @@ class Output:
                     step = max(1, int(_COPY_BYTES * earlier.sizes[time] / earlier.nbytes))
                     for k in range(0, keep, step):
                         growing_netcdf.extend(draft, earlier.isel({time: slice(k, min(k + step, keep))}).load(), time)
-            due = start + max(_SECONDS_BETWEEN_SAVES, 10 * (monotonic() - start))
+            due = start + max(_SECONDS_BETWEEN_SAVES, _COPIES_BETWEEN_SAVES * (monotonic() - start))
             for batch in batches:
                 with write_errors(self.path):
                     growing_netcdf.extend(draft, batch, time)
