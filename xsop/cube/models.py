@@ -6,15 +6,20 @@ import xarray as xr
 
 from xsop.cube.network_files import load_dataset
 from xsop.cube.results import from_attrs
-from xsop.cube.writing import dataset_format, save_dataset
+from xsop.cube.writing import save_dataset
 
 _NEEDED = ("observed", "phase", "station_x", "station_y", "mean_bandwidth", "cov_bandwidth")
 
 
+def check_model_path(path: Any) -> None:
+    """Refuse a name that is not that of a NetCDF file."""
+    if not str(path).lower().endswith((".nc", ".nc4")):
+        raise ValueError(f"A model is saved as one NetCDF file. End the name {path} with .nc.")
+
+
 def save_model(stored: xr.Dataset, path: Any) -> None:
     """Write beside ``path``, then rename."""
-    if dataset_format(path) != "netcdf":
-        raise ValueError(f"A model is saved as one NetCDF file. End the name {path} with .nc.")
+    check_model_path(path)
     save_dataset(stored, path)
 
 

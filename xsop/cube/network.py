@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.axes import find_time, find_variable, time_coordinate
+from xsop.cube.axes import find_time, find_variable, holds_dates, time_coordinate
 from xsop.cube.labels import check_order, with_time_labels
 from xsop.cube.missing import Cells, find_cells
 from xsop.cube.results import own_coords
+from xsop.progress import active_client
 
 # What marks a position, in order of preference: standard name, start of the units, usual names.
 _MARKS = {
@@ -51,10 +53,10 @@ class Network:
     def restore(self, values: Any, long_name: str, units: str = "1") -> xr.DataArray:
         """``values`` (time, station) laid out like the input, with its coordinates and grid mapping."""
         layout = self.layout
-        attrs = {"long_name": long_name, "units": units, "positions": " ".join(self.positions)}
+        attrs = {"long_name": long_name, "units": units, "positions": ", ".join(self.positions)}
         mapping = layout.attrs.get("grid_mapping", layout.encoding.get("grid_mapping"))
         if mapping in layout.coords:
-            attrs["grid_mapping"] = mapping
+            attrs["grid_mapping"] = str(mapping)
         coords = {name: _with_text(coord) for name, coord in own_coords(layout, layout.dims).items()}
         return xr.DataArray(values.reshape(layout.shape), coords, layout.dims, layout.name, attrs)
 
@@ -64,7 +66,7 @@ class Network:
             raise ValueError(
                 f"{name!r} has dimensions {other.dims}, but the data have {self.layout.dims}. Rename them."
             )
-        other = _as_float(with_time_labels(other, self.time) if self.time in other.dims else other, name)
+        other = as_float(with_time_labels(other, self.time) if self.time in other.dims else other, name)
         for dim in other.dims:
             if dim in other.indexes and dim in self.layout.indexes:
                 other = self._matched(name, other, dim)
@@ -102,7 +104,7 @@ def as_network(
     """Find the variable, its time and the position of each station. Reads no value."""
     if isinstance(obj, xr.Dataset):
         obj = _with_station_coords(obj, var, (x, y))
-    da = find_variable(obj, var)
+    da = find_variable(obj, var, grid=False)
     x, y = _positions(da, x, y)
     space = [dim for dim in da.dims if dim in (*da[y].dims, *da[x].dims)]
     if da.ndim == len(space) and (scalar := time_coordinate(da, None)) is not None:
@@ -116,59 +118,91 @@ def as_network(
         )
     if da.size == 0:
         raise ValueError(f"There are no data: the sizes are {dict(da.sizes)}. Check the dates that you selected.")
-    da = with_time_labels(da, time).transpose(time, *space)
-    if time in da.indexes and da.indexes[time].inferred_type == "string":
-        raise ValueError(f"The labels of {time!r} are text. Convert them with pandas.to_datetime.")
-    if time in da.indexes and not da.indexes[time].is_monotonic_increasing:
-        da = da.sortby(time)
-    check_order(da, time)
-    values = _flat(_as_float(da, da.name, missing, valid).data)
+    da = _ordered(with_time_labels(da, time).transpose(time, *space), time)
+    values = _flat(as_float(da, da.name, missing, valid).data)
     return Network(da, values, _stations(da, x, y), (str(x), str(y)))
+
+
+def in_time_order(ds: xr.Dataset, time: Any = None) -> tuple[xr.Dataset, Hashable]:
+    """``ds`` with its times as a sorted index, and their dimension. ``time`` may have named a table's column."""
+    named = time if time in ds.dims or time in ds.variables else None
+    ds = ds.set_coords(
+        [name for name, other in ds.data_vars.items() if other.ndim == 1 and holds_dates(other.variable)]
+    )
+    found = find_time(ds, named)
+    if found is None:
+        raise ValueError(f"Cannot tell which of {tuple(ds.dims)} is time. Name it with time=.")
+    return _ordered(with_time_labels(ds, found), found), found  # type: ignore[arg-type]
 
 
 def stations_in(result: xr.Dataset) -> xr.Dataset:
     """The coordinates along ``station`` of a model or a chart, without the encoding of its file."""
     along = {name: c for name, c in own_coords(result, ["station"]).items() if c.ndim}
-    return xr.Dataset(coords={name: _with_text(coord.compute()) for name, coord in along.items()})
+    return xr.Dataset(coords={name: _with_text(in_memory(coord)) for name, coord in along.items()})
+
+
+def in_memory(coord: Any) -> Any:
+    """A coordinate, read now. It is too small to be worth a scheduler, unless a cluster may hold it."""
+    return coord.compute() if coord.chunks is None or active_client() else coord.compute(scheduler="sync")
 
 
 def places_of(stations: xr.Dataset) -> np.ndarray:
     """The positions as (station, x and y)."""
-    return np.column_stack([stations["station_x"].values, stations["station_y"].values])
+    return np.column_stack([stations.variables["station_x"].values, stations.variables["station_y"].values])
 
 
 def names_of(stations: xr.Dataset | xr.DataArray) -> np.ndarray | None:
     """The stations' names, if they have any."""
-    along = {name: c for name, c in stations.coords.items() if c.dims == ("station",)}
+    along = {name: c for name, c in stations.coords.variables.items() if c.dims == ("station",)}
     marked = [c for c in along.values() if c.attrs.get("cf_role") == "timeseries_id"]
     named = marked or [along[name] for name in _NAMES if name in along and along[name].dtype.kind in "OUT"]
-    return named[0].values.astype(str) if named else None
+    return _with_text(named[0]).values.astype(str) if named else None
 
 
 def match_stations(stations: xr.Dataset, known: xr.Dataset) -> np.ndarray:
     """The index in ``known`` of each station, or -1: by name if both have distinct names, else by position."""
-    names = [names_of(stations), names_of(known)]
-    if all(some is not None and len(set(some)) == len(some) for some in names):
-        found = pd.Index(names[1]).get_indexer(names[0])
+    names, known_names = names_of(stations), names_of(known)
+    if names is not None and known_names is not None and all(len(set(n)) == len(n) for n in (names, known_names)):
+        found = _look_up(names.tolist(), known_names.tolist())
         if (found >= 0).any():
             return found
-    keys = [pd.DataFrame(places_of(some).astype(np.float32)) for some in (stations, known)]
-    shared = pd.concat([key[key.duplicated()] for key in keys])
-    for key, some in zip(keys, (stations, known), strict=True):  # stations in one place differ by their labels
-        crowded = pd.MultiIndex.from_frame(key).isin(pd.MultiIndex.from_frame(shared))
-        key["label"] = np.where(crowded, some["station"].values.astype(str), "")
-    return pd.MultiIndex.from_frame(keys[1]).get_indexer(pd.MultiIndex.from_frame(keys[0]))
+    places = [list(map(tuple, places_of(some).astype(np.float32).tolist())) for some in (stations, known)]
+    crowded = {place for some in places for place, count in Counter(some).items() if count > 1}
+    keys = [  # stations in one place differ by their labels
+        [
+            (place, label if place in crowded else None)
+            for place, label in zip(spots, some["station"].values, strict=True)
+        ]
+        for spots, some in zip(places, (stations, known), strict=True)
+    ]
+    return _look_up(*keys)
+
+
+def _look_up(keys: list[Any], known: list[Any]) -> np.ndarray:
+    index = {key: k for k, key in enumerate(known)}
+    return np.array([index.get(key, -1) for key in keys])
+
+
+def _ordered(obj: Any, time: Hashable) -> Any:
+    index = obj.get_index(time)
+    if index.inferred_type == "string":
+        raise ValueError(f"The labels of {time!r} are text. Convert them with pandas.to_datetime.")
+    if not index.is_monotonic_increasing:
+        obj = obj.sortby(time)
+    check_order(obj, time)
+    return obj
 
 
 def _with_station_coords(ds: xr.Dataset, var: Hashable | None, given: tuple[Any, Any]) -> xr.Dataset:
-    """Files often hold positions and names as plain variables."""
+    """Files often hold positions, names and dates as plain variables."""
+    rank = min(max((other.ndim for other in ds.data_vars.values()), default=0), 2)
     wanted = [
         name
         for name, other in ds.data_vars.items()
         if name in given
-        or (other.ndim == 1 and (name in _NAMES or "cf_role" in other.attrs))
+        or (other.ndim < rank and (other.ndim or holds_dates(other.variable)))
+        or "cf_role" in other.attrs
         or any(_marked(name, other.attrs, _MARKS[axis][0]) for axis in "xy")
-        or (other.ndim == 1 and any(_marked(name, other.attrs, _MARKS[axis][1]) for axis in "xy"))
     ]
     return ds.set_coords([name for name in wanted if name != var])
 
@@ -206,10 +240,10 @@ def _stations(da: xr.DataArray, x: Hashable, y: Hashable) -> xr.Dataset:
             raise ValueError(f"The station {twice!r} occurs twice. Keep one with .drop_duplicates({da.dims[1]!r}).")
         for name, coord in own_coords(da, space).items():
             if coord.ndim and not isinstance(da.indexes.get(name), pd.MultiIndex):
-                coord = _with_text(coord.compute())
+                coord = _with_text(in_memory(coord))
                 coords["station" if name in space else name] = ("station", coord.data, coord.attrs)
     for axis, name in (("x", x), ("y", y)):
-        values = _as_float(da[name], name).variable.compute().set_dims(space).values.ravel()
+        values = in_memory(as_float(da[name], name).variable).set_dims(space).values.ravel()
         if np.isnan(values).any():
             raise ValueError(
                 f"Station {np.isnan(values).argmax()} (from 0) has no {name}. Give it a position, or drop it."
@@ -223,15 +257,18 @@ def _stations(da: xr.DataArray, x: Hashable, y: Hashable) -> xr.Dataset:
 
 def _with_text(coord: xr.Variable) -> xr.Variable:
     """Names as Python strings, which every format stores."""
-    if coord.dtype.kind not in "SU":
+    if coord.dtype.kind not in "SUT":
         return coord
     values = np.strings.decode(coord.values, errors="replace") if coord.dtype.kind == "S" else coord.values
-    return coord.copy(data=values.astype(object))
+    return xr.Variable(coord.dims, values.astype(object), coord.attrs)
 
 
-def _as_float(da: xr.DataArray, name: Hashable, missing: Any = None, valid: Any = None) -> xr.DataArray:
+def as_float(da: xr.DataArray, name: Hashable, missing: Any = None, valid: Any = None) -> xr.DataArray:
+    """Physical values as float64, with NaN for gaps and infinities, and without attributes."""
     cells = find_cells(da.rename(name), missing, valid)
-    return xr.apply_ufunc(_finite, da, kwargs={"cells": cells}, dask="parallelized", output_dtypes=[float])
+    return xr.apply_ufunc(
+        _finite, da, kwargs={"cells": cells}, dask="parallelized", output_dtypes=[float], keep_attrs="drop_conflicts"
+    ).drop_attrs(deep=False)
 
 
 def _finite(block: np.ndarray, cells: Cells) -> np.ndarray:

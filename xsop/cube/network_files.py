@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xsop.cube.readers import open_file
 from xsop.cube.tables import USUAL_NAMES, Table
 
 _STATIONS = ("stationid", "stationsid", "station", "siteid", "site", "stationname", "sitename")
@@ -33,6 +34,8 @@ def load_dataset(path: Any, variables: Sequence[Hashable] | None = None) -> xr.D
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
+    with open_file(str(path)):  # refuses a file that is cut short, which xarray would fill with zeros
+        pass
     options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
     try:
         with xr.open_dataset(path, decode_timedelta=False, **options) as ds:
@@ -70,7 +73,9 @@ def read_network(
 
     times = table.numbers(clock[0]) if counted or _counts_time(table, clock, date_format) else table.times(clock)
     values = {name: table.numbers(column) for name, column in columns.items()}
-    limits = {"lon": (-360, 360), "lat": (-90, 90)} if x is None and y is None else {}
+    limits: dict[Hashable, tuple[float, float]] = (
+        {"lon": (-360, 360), "lat": (-90, 90)} if x is None and y is None else {}
+    )
     places = np.column_stack([table.numbers(c, limits.get(name, (-np.inf, np.inf))) for name, c in axes.items()])
     filled = ~np.isnan(np.column_stack(list(values.values()))).all(axis=1)
     _refuse_gaps(table, filled & pd.isna(times), "time")

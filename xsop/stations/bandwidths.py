@@ -70,7 +70,7 @@ def search_covariance(
     lags = (np.abs(geometry.lags(points.phases[[k]], points.phases)) for k in range(len(points.phases)))
     in_time = _neighbours([(np.flatnonzero(lag[0] < span), lag[lag < span]) for lag in lags])
     radius = 2 * geometry.extent(points.places) / np.sqrt(seen.sum(axis=1).max()) or np.inf
-    around = {}
+    around: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for columns, near in geometry.blocks(points.places, points.places, radius):
         distances = geometry.offsets(points.places[columns], points.places[near])[0]
         around |= {j: (near[row < radius], row[row < radius]) for j, row in zip(columns, distances, strict=True)}

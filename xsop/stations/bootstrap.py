@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xsop.kernels.splitmix import GOLDEN, mix, seed_key
+
 BLOCK = 5
 Levels = tuple[np.ndarray, ...]  # what a chart remembers; the last is its statistic
 Recursion = Callable[[Levels, np.ndarray], Levels]
@@ -22,8 +24,13 @@ class Limit:
 
 
 def draw_starts(steps: int, block: int, replications: int, seed: int) -> np.ndarray:
-    """The first step of each block, as (series, block). A series has twice as many blocks as there are steps."""
-    return np.random.default_rng(seed).integers(0, steps - block + 1, (replications, 2 * steps), dtype=np.int32)
+    """The first step of each block, as (series, block). A series has twice as many blocks as there are steps.
+
+    The draws are SplitMix64's, since NumPy does not promise that a seed will give the same ones in later releases.
+    """
+    offsets, choices = GOLDEN * np.arange(2 * steps, dtype=np.uint64), np.uint64(steps - block + 1)
+    keys = mix(seed_key(seed) + GOLDEN * np.arange(replications, dtype=np.uint64))
+    return np.array([(mix(key + offsets) % choices).astype(np.int32) for key in keys])
 
 
 def bootstrap_limit(inputs: np.ndarray, recursion: Recursion, starts: np.ndarray, block: int, arl0: float) -> Limit:
@@ -36,7 +43,8 @@ def bootstrap_limit(inputs: np.ndarray, recursion: Recursion, starts: np.ndarray
     needed = math.ceil((arl0 - 1) * replications)
     levels: Levels = tuple(np.zeros((len(inputs), replications)))
     running, highest = np.arange(replications), np.full(replications, -np.inf)
-    values, counts, limit = np.empty(0), np.empty(0), np.inf
+    counts: np.ndarray = np.empty(0, np.int64)
+    values, limit = np.empty(0), np.inf
     for first in range(0, length - 1, _STRETCH):
         steps = np.arange(first, min(first + _STRETCH, length - 1))
         picks = starts[np.ix_(running, steps // block)].T + (steps % block)[:, None]
@@ -47,7 +55,7 @@ def bootstrap_limit(inputs: np.ndarray, recursion: Recursion, starts: np.ndarray
 
         new, times = np.unique(maxima[maxima <= limit], return_counts=True)
         values, where = np.unique(np.concatenate([values, new]), return_inverse=True)
-        counts = np.bincount(where, np.concatenate([counts, times]))
+        counts = np.bincount(where, np.concatenate([counts, times])).astype(np.int64)
         if (last := np.searchsorted(np.cumsum(counts), needed)) < len(values):
             values, counts, limit = values[: last + 1], counts[: last + 1], values[last]
         within = highest <= limit

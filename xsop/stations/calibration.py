@@ -33,7 +33,7 @@ def calibrate(monitor: Monitor, settings: Mapping[str, Any], measured: Arrays, s
     inputs = inputs[:, ~np.isnan(inputs[0])]
     check_length(inputs.shape[1], settings)
     if np.nanmin(signature) == np.nanmax(signature):
-        raise ValueError(f"All calibration values are {np.nanmin(signature):g}. Calibrate on data that vary.")
+        raise ValueError(f"All calibration values are {np.nanmin(signature) + 0:g}. Calibrate on data that vary.")
     if np.isnan(inputs).all(axis=1).any():
         raise ValueError("The covariates have no usable values in the calibration period. Pass them for it too.")
     block = settings["block"]

@@ -33,7 +33,7 @@ _LONG_NAMES = {
     "bootstrap_arl": "mean run length of the resampled calibration data",
     "block_length": "steps in a block of the bootstrap",
 }
-_MODEL_SETTINGS = ("model_id", "var", "whiten", "wrap", "distance", "memory", "period", "phase", "missing", "valid")
+_MODEL_SETTINGS = ("model_id", "whiten", "wrap", "distance", "memory", "period", "phase", "missing", "valid")
 
 
 def chart_stations(
@@ -140,6 +140,7 @@ def _dressed(results: Arrays, sweep: Sweep, network: Network, monitor: Monitor, 
 
     falling, field = settings.get("side") == "lower", fitted.fields[RESPONSE]
     about = {name: fitted.settings.get(name) for name in _MODEL_SETTINGS}
+    about["variable"] = fitted.settings.get("var")
     about |= {"mean_bandwidth": field.mean_bandwidth, "cov_bandwidth": field.cov_bandwidth}
     return make_chart(
         raw=variables.pop("raw"),

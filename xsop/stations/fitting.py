@@ -22,6 +22,7 @@ from xsop.stations.smoothing import pool
 from xsop.stations.whitening import fit_whitener
 from xsop.stations.windows import check_bandwidth
 
+_Where = tuple[Geometry, np.ndarray, np.ndarray]  # with the phases and places of the fit data
 _MOST_MEMORY = 12  # whitening tables every set of lags that can be present
 
 
@@ -136,28 +137,28 @@ def fit(
 
 
 def _fit_field(
-    prefix: str, where: tuple, values: np.ndarray, wanted: tuple[Any, Any], settings: Mapping[str, Any]
+    prefix: str, where: _Where, values: np.ndarray, wanted: tuple[Any, Any], settings: Mapping[str, Any]
 ) -> tuple[Field, dict]:
     (mean, cov), searches = wanted, {}
     if None in mean:
         searches["mean"] = search_mean(pool(*where, values), mean, settings["search"])
         mean = searches["mean"].best
     if None in cov:
-        field = Field(*where, values, mean, cov)  # type: ignore[call-arg]
+        field = Field(*where, values, mean, cov)
         searches["cov"] = search_covariance(field.residual_sample, field.residuals, cov, settings["search"])
         cov = searches["cov"].best
     if prefix == RESPONSE:
         for what, found in searches.items():
             found.warn_on_edge(what, settings["search"])
-    field, whitener = Field(*where, values, mean, cov), None  # type: ignore[call-arg]
+    field, whitener = Field(*where, values, mean, cov), None
     if settings["whiten"]:
         variance = field.covariance(field.sample.points)[1][field.sample.rows]
         whitener = fit_whitener(field.residuals / np.sqrt(variance), field.geometry, field.places, settings["memory"])
     return field, field_variables(prefix, field, whitener, searches)
 
 
-def _smooth(where: tuple, bandwidth: tuple[float, float], values: np.ndarray) -> np.ndarray:
-    return fitted_values(pool(*where, values), bandwidth)  # type: ignore[call-arg]
+def _smooth(where: _Where, bandwidth: tuple[float, float], values: np.ndarray) -> np.ndarray:
+    return fitted_values(pool(*where, values), bandwidth)
 
 
 def _check_values(values: np.ndarray, phases: np.ndarray) -> None:

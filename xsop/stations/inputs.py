@@ -1,6 +1,7 @@
 """From what users pass (an array, a Dataset, a table or a path) to values, phases and covariates."""
 
 import os
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -76,6 +77,7 @@ def check_covariates(covariates: Any) -> Covariates:
     """By name, from a Dataset, a mapping, or one or more arrays or names."""
     if covariates is None:
         return {}
+    pairs: list[tuple[Any, Any]]
     if isinstance(covariates, xr.DataArray) and "covariate" in covariates.dims:
         labels = covariates["covariate"].values
         pairs = [(label, covariates.isel(covariate=k, drop=True)) for k, label in enumerate(labels)]
@@ -118,6 +120,8 @@ def observe(data: Any, settings: Mapping[str, Any], covariates: Covariates, stri
     if not strict:
         absent = {key for key, name in names.items() if name not in known and name not in data.dims}
         names |= dict.fromkeys(absent - {"var"} if isinstance(data, xr.Dataset) else absent | {"var"})
+        if names["var"] is not None and names["var"] not in known:
+            raise ValueError(f"The model is of {names['var']!r}, which these data lack. Pass the variable itself.")
     for name in inside:
         if name not in known:
             cure = "Add it as a coordinate." if name == phase else "Pass it in covariates=, or pass a Dataset with it."
@@ -130,6 +134,9 @@ def observe(data: Any, settings: Mapping[str, Any], covariates: Covariates, stri
         )
     network = as_network(values, **names, missing=settings.get("missing"), valid=settings.get("valid"))
     _check_places(network, settings["distance"])
+    units, fitted_units = network.layout.attrs.get("units"), settings.get("units", "1")
+    if units is not None and fitted_units not in ("1", str(units)):
+        warnings.warn(f"The data are in {units!r}, but the model is in {fitted_units!r}. Convert them.", stacklevel=3)
     phases, clock = find_phases(network, None if phase is None else data[phase], settings.get("period"))
     if clock != settings.get("clock", clock):
         raise ValueError(f"The model was fitted on times that are {settings['clock']}, but these are {clock}. Convert.")

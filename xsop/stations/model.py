@@ -60,6 +60,11 @@ class Model:
         return "\n  ".join(lines)
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The options of the fit, with the names of the ``covariates`` and the release that made it."""
+        return {**self._fitted.settings, "covariates": list(self._fitted.covariates)}
+
+    @property
     def mean_bandwidth(self) -> tuple[float, float]:
         """The bandwidths of the mean in time and space, given or found."""
         return self._field.mean_bandwidth

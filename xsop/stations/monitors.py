@@ -5,6 +5,7 @@ as (time, station) and the state before them, and return arrays with time first,
 A step without values is skipped: its statistic is NaN, and the state stays as it was.
 """
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -162,7 +163,12 @@ class Ewsl:
         """The bootstrap resamples the statistic itself, standardised by these numbers."""
         mean, sd = inputs[0].mean(), inputs[0].std(ddof=1)
         if sd == 0:
-            raise ValueError("The shift map is zero throughout the calibration period. Calibrate on a longer one.")
+            sd = 1.0
+            warnings.warn(
+                "The shift map is zero throughout the calibration period, so its size is charted as it is, and the "
+                "bootstrap's limit is 0: any shift in the map alarms. Calibrate on a longer period.",
+                stacklevel=2,
+            )
         return lambda _, sizes: ((sizes[0] - mean) / sd,), {"size_mean": mean, "size_sd": sd}
 
     def run(self, fields: list[np.ndarray], state: Arrays, numbers: Numbers) -> Arrays:

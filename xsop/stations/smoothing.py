@@ -135,4 +135,4 @@ def _by_elimination(s: Moments, left: Moments, right: Moments, noise: np.ndarray
     product = sum(a * b / p for a, b, p in zip(forward(left), forward(right), (first, second, third), strict=True))
     inverse_trace = 1 / first + (1 + xt * xt) / second + (1 + yx * yx + (xt * yx - yt) ** 2) / third
     least = np.maximum(100 * _CUTOFF * (s["tt"] + s["xx"] + s["yy"]), 100 * noise)
-    return product, (first > 0) & (second > 0) & (third > 0) & (inverse_trace * least < 1)
+    return np.asarray(product), (first > 0) & (second > 0) & (third > 0) & (inverse_trace * least < 1)

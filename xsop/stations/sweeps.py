@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import dask
@@ -34,17 +34,18 @@ class Sweep:
 
     def start(self) -> Arrays:
         """The empty memories."""
-        return {name: each.start() for name, each in zip(MEMORIES, self._decorrelators().values(), strict=False)}
+        return {name: each.start() for name, each in zip(MEMORIES, self._decorrelators.values(), strict=False)}
 
     def run(self, then: Callable[..., Arrays], state: Any, shapes: Mapping[str, tuple[int, ...]], *more: Any) -> Arrays:
         """The arrays ``shapes`` of ``then(decorrelated fields, state, *more)`` and of the memories."""
         places = places_of(self.stations)
         norms = [
             deferred(self.lazy, partial(tabulate, self.fitted.fields[prefix], decorrelator, self.phases, places))
-            for prefix, decorrelator in self._decorrelators().items()
+            for prefix, decorrelator in self._decorrelators.items()
         ]
         return scan(partial(_advance, then), (norms, more), list(self.fields), state, shapes)
 
+    @cached_property
     def _decorrelators(self) -> dict[str, Any]:
         prefixes = (RESPONSE, EFFECT)[: len(self.fields)]
         return {prefix: self.fitted.decorrelator(prefix, self.stations) for prefix in prefixes}
