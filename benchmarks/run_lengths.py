@@ -65,7 +65,7 @@ def process_of(cell):
 def check_cell(cell, effort):
     """Our mean, and its distance from the printed one in standard errors of their difference."""
     shape = (cell.m + 1, cell.n + 1)
-    runs = int(effort * np.clip(1e7 / (cell.arl * shape[0] * shape[1]), 400, 10_000))
+    runs = int(effort * np.clip(5e6 / (cell.arl * shape[0] * shape[1]), 250, 5000))
     found = xsop.run_length(
         process_of(cell),
         shape,

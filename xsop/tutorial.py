@@ -53,7 +53,8 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     ----------
     name : str
         "rain_week", "ostia", "textile" and "textile_train" can be downloaded. "bom", "radolan", "florida_ili",
-        "china_pm25", "barley", "mercer_wheat" and "wiebe_wheat" open only from ``XSOP_DATA``.
+        "china_pm25", "barley", "mercer_wheat" and "wiebe_wheat" open only from ``XSOP_DATA``. "storm" is
+        simulated, and always there.
     cache : path, optional
         Where downloads are kept. The default is the folder xsop in the user's cache.
     quiet : bool, default False
@@ -62,7 +63,7 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     Returns
     -------
     Dataset
-        Lazy for "bom", "radolan" and "ostia", and in memory for the others.
+        Lazy for "storm", "bom", "radolan" and "ostia", and in memory for the others.
 
     Raises
     ------
@@ -72,22 +73,32 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     Examples
     --------
     >>> import xsop
-    >>> rain = xsop.tutorial.open_dataset("rain_week")  # doctest: +SKIP
+    >>> xsop.tutorial.open_dataset("storm").sizes["time"]
+    A storm simulated by xsop; these are not measurements.
+    144
     """
-    sample = _SAMPLES[check_choice("name", name, _SAMPLES)]
+    check_choice("name", name, ("storm", *_SAMPLES))
     quiet = check_flag("quiet", quiet)
+    if name == "storm":
+        from xsop.processes.storm import storm
+
+        ds, credit = storm().to_dataset(), "A storm simulated by xsop; these are not measurements."
+    else:
+        ds, credit = _open(name, _SAMPLES[name], cache), _SAMPLES[name].credit
+    if not quiet:
+        print(credit)
+    return ds.assign_attrs(credit=credit)
+
+
+def _open(name: str, sample: _Sample, cache: Any) -> xr.Dataset:
     if folder := os.environ.get("XSOP_DATA"):
-        ds = _open_local(name, sample, Path(folder).expanduser())
-    elif sample.original is None:
+        return _open_local(name, sample, Path(folder).expanduser())
+    if sample.original is None:
         raise FileNotFoundError(
             f"The sample {name!r} cannot be downloaded. It comes from {sample.source}. If you have it as "
             f"{sample.pattern}, name its folder in the environment variable XSOP_DATA."
         )
-    else:
-        ds = sample.original.read(_download(name, sample.original, cache))
-    if not quiet:
-        print(sample.credit)
-    return ds.assign_attrs(credit=sample.credit)
+    return sample.original.read(_download(name, sample.original, cache))
 
 
 def _open_local(name: str, sample: _Sample, folder: Path) -> xr.Dataset:

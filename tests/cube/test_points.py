@@ -52,8 +52,9 @@ def test_the_cube_is_lazy_and_holds_every_event(no_compute, tmp_path):
     assert_array_equal(by_shape.sum("time"), np.histogram2d(table.lat, table.lon, (41, 26))[0])
 
 
-def test_edges_belong_to_the_cell_above_despite_rounding():
-    cube = xsop.bin_points(at(lon=np.arange(-50, 50) / 10, lat=0.3), cell=0.1, period="1D")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_edges_belong_to_the_cell_above_despite_rounding(dtype):
+    cube = xsop.bin_points(at(lon=(np.arange(-50, 50) / 10).astype(dtype), lat=0.3), cell=0.1, period="1D")
     assert_array_equal(cube, np.ones((1, 1, 100)))
     assert_allclose([cube.lat[0], cube.lon[0]], [0.35, -4.95])
 

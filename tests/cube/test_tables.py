@@ -247,6 +247,15 @@ def test_time_in_several_columns(header, row, expected):
     assert_array_equal(frame.times(frame.find_time()), np.array([expected], "M8[us]"))
 
 
+@pytest.mark.parametrize(
+    ("day", "date_format"), [("45352", "excel"), ("1/3/24", "%d/%m/%y"), ("1/3/24", "%d/%m/%y %H%M")]
+)
+def test_a_date_format_serves_a_date_beside_a_time_of_day(day, date_format):
+    with pytest.raises(ValueError, match="date_format="):
+        times(f"{day};42", header="acq_date;acq_time")
+    assert times(f"{day};42", header="acq_date;acq_time", date_format=date_format) == np.datetime64("2024-03-01T00:42")
+
+
 def test_a_time_column_that_is_no_time_of_day_is_refused():
     with pytest.raises(ValueError, match=r"'17' in column 'time' is not a time of day.*time="):
         times("2024-03-01;17", header="date;time")

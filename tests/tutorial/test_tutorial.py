@@ -110,6 +110,13 @@ def test_a_flat_folder_and_a_converted_copy_serve_too(shared, monkeypatch, tmp_p
     assert tutorial.open_dataset("rain_week").precipitation.max() == pytest.approx(51.6)
 
 
+def test_the_storm_needs_no_files_and_says_that_it_is_simulated(monkeypatch, tmp_path, no_compute):
+    monkeypatch.setenv("XSOP_DATA", str(tmp_path))
+    with no_compute():
+        ds = tutorial.open_dataset("storm")
+    assert ds.precipitation.chunks and "simulated" in ds.attrs["credit"]
+
+
 def test_errors_say_what_to_do(serve, monkeypatch, tmp_path):
     serve("ostia", None)
     with pytest.raises(ValueError, match="'rain_week'"):

@@ -130,7 +130,9 @@ class Table:
     def numbers(self, name: Hashable, within: tuple[float, float] = (-np.inf, np.inf)) -> np.ndarray:
         """A column as float64, NaN where it has no value. Infinity and values not ``within`` are refused."""
         column, refuse = self._column(name), self._refusal(name)
-        if column.dtype.kind in "biuf":
+        if column.dtype == np.float32:  # 0.7 stays 0.7, as in the table's CSV, and so on its side of an edge
+            values = column.astype(str).astype(np.float64)
+        elif column.dtype.kind in "biuf":
             values = column.astype(np.float64)
         else:
             values = parse_numbers(_as_text(column), self._decimal, self._likely_decimal, within, refuse)
@@ -156,10 +158,16 @@ class Table:
         if len(names) == 1 and self._date_format in SERIALS:
             dates = from_serials(self.numbers(names[0]), str(self._date_format), refuse)
             return to_utc(dates, self._zone if self._date_format == "excel" else None, refuse)
-        cells = _as_text(column)
-        if len(names) > 1:
-            cells = self._joined(names)
-        return parse_dates(cells, self._date_format, self._zone, refuse)
+        parts, spelling = [_as_text(self._column(name)) for name in names], self._date_format
+        if len(names) == 1:
+            return parse_dates(parts[0], spelling, self._zone, refuse)
+        if spelling and spelling not in ORDERS and not re.search("%[HI]", spelling):  # it is the date's alone
+            if spelling in SERIALS:
+                days = from_serials(self.numbers(names[0]), spelling, refuse)
+            else:
+                days = parse_dates(parts[0], spelling, None, refuse)
+            parts[0], spelling = _as_text(days), None
+        return parse_dates(self._joined(names, parts, spelling), spelling, self._zone, refuse)
 
     def text(self, name: Hashable) -> np.ndarray:
         """A column as an object array of str, trimmed, with accents in one form; "" where it is empty."""
@@ -215,9 +223,8 @@ class Table:
         typed = [] if self._file else [name for name, dtype in self._frame.dtypes.items() if dtype.kind == "M"]
         return [clocks or typed or self._named(["day"])]
 
-    def _joined(self, names: tuple[Any, ...]) -> np.ndarray:
+    def _joined(self, names: tuple[Any, ...], parts: list[np.ndarray], spelling: str | None) -> np.ndarray:
         """One text from the columns of a date and those of a time of day; empty if any of them is."""
-        parts = [_as_text(self._column(name)) for name in names]
         gaps = np.logical_or.reduce([np.isin(np.strings.lower(part), list(NO_VALUE)) for part in parts])
         if len(parts) == 2 or _usual(names[1]) == "hour":
             day, rest = np.strings.replace(np.strings.replace(parts[0], "T00:00:00", ""), " 00:00:00", ""), parts[1:]
@@ -228,7 +235,7 @@ class Table:
         clock, name = functools.reduce(lambda a, b: a + ":" + b, rest), _usual(names[-1])
         if name in ("acqtime", "hhmm"):  # 42 is 00:42
             clock = np.where(np.strings.isdigit(clock), np.strings.zfill(clock, 4), clock)
-        elif name != "hour" and self._date_format in (None, *ORDERS):
+        elif name != "hour" and spelling in (None, *ORDERS):
             for cell in pd.unique(clock[~gaps].astype(object)):
                 if not _CLOCK.fullmatch(cell):
                     cure = "Write it as 09:30, or name the one column that holds the time with time=."

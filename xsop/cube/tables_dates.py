@@ -19,6 +19,7 @@ ORDERS = {"day_first": ("a", "b"), "month_first": ("b", "a")}
 _MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october",
            "november", "december")  # fmt: skip
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
+_PLAIN_CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d{1,6})?)?")
 _CLOCK = (
     r"(?:(?:t|,? +|_)(?P<H>\d\d?)(?::?(?P<M>\d\d|(?<=:)\d)(?::?(?P<S>(?:\d\d|(?<=:)\d)(?:[.,]\d+)?))?)?"
     r" *(?P<half>[ap])?(?(half)\.?m\.?))?"
@@ -100,6 +101,8 @@ def _parse_distinct(cells: list[str], date_format: str | None, refuse: Refusal) 
             return np.array(bare, "M8[us]"), np.array([cell[-1] == "Z" for cell in cells], bool)
         except ValueError:
             pass  # the slow way names the cell
+    if spelling is None and (quick := _parse_apart(cells, date_format)) is not None:
+        return quick, np.zeros(len(cells), bool)
     texts = {k: text for k, cell in enumerate(cells) if (text := plain(cell)) not in NO_VALUE}
     dates: list[datetime.datetime | None] = [None] * len(cells)
     if spelling is None:
@@ -119,11 +122,25 @@ def _parse_distinct(cells: list[str], date_format: str | None, refuse: Refusal) 
     return np.array(naive, "M8[us]"), zoned
 
 
+def _parse_apart(cells: list[str], date_format: str | None) -> np.ndarray | None:
+    """The quick way for days followed by a plain time of day: long tables have few of either."""
+    halves = [cell.rpartition(" ") for cell in cells]
+    (day, days), (clock, clocks) = (pd.factorize(np.array([half[k] for half in halves], object)) for k in (0, 2))
+    if not all(map(_PLAIN_CLOCK.fullmatch, clocks)) or not all(text and ":" not in text for text in days):
+        return None
+    try:
+        midnights, zoned = _parse_distinct(days.tolist(), date_format, lambda *_: ValueError())
+        since = np.array([f"1970-01-01T{text}" for text in clocks], "M8[us]") - np.datetime64("1970-01-01")
+    except ValueError:  # the slow way names the cell
+        return None
+    return None if zoned.any() or (midnights != midnights.astype("M8[D]")).any() else midnights[day] + since[clock]
+
+
 def _fields(text: str, k: int, refuse: Refusal) -> dict[str, Any]:
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text):
             return {name: value for name, value in found.groupdict().items() if value}
-    if re.fullmatch(r"[-+]?\d+([.,]\d*)?", text):
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?( [\d:]+)?", text):
         raise refuse(
             k,
             "is a number, not a date. Say what it counts with date_format='excel' (spreadsheet days), 'unix' "

@@ -17,7 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 _HEAD = 500  # lines in which the header is looked for
-_BATCH = 20_000  # rows held as Python objects at a time
+_BATCH = 256  # rows held as Python objects at a time; more would keep the garbage collector busy
 _MARKS = {  # UTF-32 first: its mark starts like that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -35,7 +35,7 @@ def parse_numbers(
     ``decimal`` is the user's word. Without it, the column's own cells decide, then the range ``within``, then
     the mark that is ``likely`` from the rest of the table.
     """
-    if (decimal or likely) == "." and (quick := _parse_plain(cells)) is not None:
+    if (mark := decimal or likely) and (quick := _parse_plain(cells, mark)) is not None:
         return quick
     texts = [plain(cell) for cell in cells.tolist()]
     given = np.array([text not in NO_VALUE for text in texts], bool)
@@ -59,10 +59,14 @@ def parse_numbers(
     return readings[marks[0]]
 
 
-def _parse_plain(cells: np.ndarray) -> np.ndarray | None:
+def _parse_plain(cells: np.ndarray, mark: str) -> np.ndarray | None:
     """The quick way, for a column of nothing but numbers as programs write them, and gaps."""
     if (np.strings.find(cells, "_") >= 0).any():  # Python reads 1_0 as 10
         return None
+    if mark == ",":
+        if (np.strings.find(cells, ".") >= 0).any():
+            return None
+        cells = np.strings.replace(cells, ",", ".")
     try:
         return np.where((cells == "") | (cells == "NA"), "nan", cells).astype(np.float64)
     except ValueError:
