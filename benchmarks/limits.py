@@ -31,15 +31,11 @@ def timed(*shape, **design):
     return afresh(*shape, **design), time.process_time() - start
 
 
-def published():
-    """Every limit of Adämmer et al. that is not a bootstrap, by "auto", and a sample of them by simulation."""
-    with open(DATA.parent / "reference" / "sop_limits.csv") as file:
+def published_designs(reference):
+    """The row, shape and design of every limit of Adämmer et al. that is not a bootstrap."""
+    with open(reference / "sop_limits.csv") as file:
         rows = [row for row in csv.DictReader(file) if row["marginal"] != "bootstrap"]
-    for statistic in ("tau_tilde", "acf"):  # compile
-        afresh(2, statistic=statistic, replications=100, marginal="poisson(5)" if statistic == "acf" else None)
-    results, shewhart, simulated = [], [], []
     for row in rows:
-        shape, limit = (int(row["m"]) + 1, int(row["n"]) + 1), float(row["limit"])
         design = {
             "statistic": row["chart"].removesuffix("_bp"),
             "lam": float(row["lam"]),
@@ -48,6 +44,16 @@ def published():
             "window": int(row["window"]) if row["window"] else None,
             "marginal": row["marginal"] if row["chart"].startswith("acf") else None,
         }
+        yield row, (int(row["m"]) + 1, int(row["n"]) + 1), design
+
+
+def published():
+    """Every published limit by "auto", and a sample of them by simulation."""
+    for statistic in ("tau_tilde", "acf"):  # compile
+        afresh(2, statistic=statistic, replications=100, marginal="poisson(5)" if statistic == "acf" else None)
+    results, shewhart, simulated = [], [], []
+    for row, shape, design in published_designs(DATA.parent / "reference"):
+        limit = float(row["limit"])
         found, seconds = timed(shape, **design)
         if design["lam"] == 1 and not design["window"]:
             shewhart.append([f"{shape[0]} x {shape[1]}", str(limit), row["arl"], f"{found:.6g}", found.arl])

@@ -1,11 +1,12 @@
 """``control_limit`` against published limits, closed forms, and its own simulation."""
 
-import csv
 import dataclasses
 import json
 import math
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,24 +71,14 @@ def test_auto_simulates_where_numerics_are_off(design, marginal, published):
     assert abs(found.limit - published) < 3 * found.limit_se + 0.001 * published
 
 
-def test_every_published_limit_that_auto_takes_by_numerics(shared):
+def test_every_published_limit_that_auto_takes_by_numerics(shared, monkeypatch):
+    benchmarks = Path(__file__).parents[2] / "benchmarks"
+    monkeypatch.syspath_prepend(benchmarks)
     checked = 0
-    with open(shared / "reference" / "sop_limits.csv") as file:
-        for row in csv.DictReader(file):
-            if row["marginal"] == "bootstrap" or row["lam"] == "1":
-                continue
-            design = {
-                "shape": (int(row["m"]) + 1, int(row["n"]) + 1),
-                "statistic": row["chart"].removesuffix("_bp"),
-                "lam": float(row["lam"]),
-                "arl0": float(row["target_arl"]),
-                "delay": int(row["delay_or_lag"] or 1),
-                "window": int(row["window"]) if row["window"] else None,
-                "marginal": row["marginal"] if row["chart"].startswith("acf") else None,
-            }
-            if choice.numerics_suffice(Design.checked(**design)):
-                assert float(control_limit(**design)) == pytest.approx(float(row["limit"]), rel=0.005), row
-                checked += 1
+    for row, shape, design in runpy.run_path(benchmarks / "limits.py")["published_designs"](shared / "reference"):
+        if design["lam"] < 1 and choice.numerics_suffice(Design.checked(shape, **design)):
+            assert float(control_limit(shape, **design)) == pytest.approx(float(row["limit"]), rel=0.005), row
+            checked += 1
     assert checked > 100
 
 
@@ -116,7 +107,7 @@ def test_shewhart_limit_is_midway_and_reports_its_run_length(method):
 def test_a_statistic_with_too_few_values_warns():
     with pytest.warns(UserWarning, match="too few values for arl0=370"):
         alone = control_limit(2, lam=1, replications=2000)
-    assert (alone.limit, alone.arl) == (pytest.approx(0.5), pytest.approx(3, abs=3 * alone.se))
+    assert (alone.limit, alone.limit_se, alone.arl) == (pytest.approx(0.5), 0, pytest.approx(3, abs=3 * alone.se))
     with pytest.warns(UserWarning, match="nearest run length is inf"):
         assert control_limit(2, lam=1, charts=2, replications=100).limit > 2 / 3  # it must not drown other charts
 

@@ -83,10 +83,10 @@ def stand_in(design: Design) -> Design:
     reach = (design.window,) * 2 if design.window else design.delay
     rows, columns = (size - abs(d) for size, d in zip(design.shape, reach, strict=True))
     terms = min(rows, max(side, side**2 // columns)), min(columns, max(side, side**2 // rows))
-    if not design.window:  # squares a whole grid apart do not overlap, however far that is
-        reach = tuple(max(min(d, n), -n) for d, n in zip(reach, terms, strict=True))
-    shape = terms[0] + abs(reach[0]), terms[1] + abs(reach[1])
-    return dataclasses.replace(design, shape=shape, delay=design.delay if design.window else (reach[0], reach[1]))
+    # Squares a whole grid apart do not overlap, however far that is.
+    dy, dx = reach if design.window else (max(min(d, n), -n) for d, n in zip(reach, terms, strict=True))
+    shape = terms[0] + abs(dy), terms[1] + abs(dx)
+    return dataclasses.replace(design, shape=shape, delay=design.delay if design.window else (dy, dx))
 
 
 def _rarity(design: Design) -> float:

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -86,7 +87,7 @@ class Marginal:
         law = frozen_law(law)
         if law.ppf(1e-12) == law.ppf(1 - 1e-12):
             raise ValueError("marginal is constant, so its frames have no autocorrelation.")
-        return cls(law_text(law) if _has_text(law) else law, law)
+        return cls(law_text(law) if _has_text(law) else law if isinstance(law, Hashable) else object(), law)
 
     def quantiles(self) -> np.ndarray:
         """Equally likely values to draw cells from, centred and scaled for float32."""

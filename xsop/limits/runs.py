@@ -69,6 +69,6 @@ class Curve:
         """The limit with the nearest attainable run length."""
         best = nearest(self.arl, target, charts)
         arl, se = float(self.arl[best]), float(self.se[best])
-        spread = (self.midway(self.index(arl + se)) - self.midway(self.index(arl - se))) / 2
-        jump = self.arl[min(best + 1, len(self.arl) - 1)] > arl + se and self.arl[max(best - 1, 0)] < arl - se
-        return Limit(self.midway(best), arl, se, "simulate", 0.0 if jump else spread, self.runs)
+        near = np.flatnonzero((self.arl >= arl - se) & (self.arl <= arl + se))
+        spread = (self.midway(near[-1]) - self.midway(near[0])) / 2
+        return Limit(self.midway(best), arl, se, "simulate", spread, self.runs)
