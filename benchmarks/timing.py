@@ -9,24 +9,26 @@ from pathlib import Path
 DATA = Path(os.environ.get("XSOP_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
-def _best(clock, job, repeats):
-    job()  # compile, and fill the caches
-    seconds = []
-    for _ in range(repeats):
-        start = clock()
-        job()
-        seconds.append(clock() - start)
-    return min(seconds)
+def race(jobs, repeats=7, clock=time.process_time):
+    """The least time of each job. They take turns, so that a busy spell of the machine hits all alike."""
+    jobs, rounds = list(jobs), []
+    for _ in range(repeats + 1):  # the first round warms up
+        rounds.append([])
+        for job in jobs:
+            start = clock()
+            job()
+            rounds[-1].append(clock() - start)
+    return [min(seconds[1:]) for seconds in zip(*rounds, strict=True)]
 
 
 def cpu_seconds(job, repeats=5):
     """Least CPU time of a call, over all threads, after one call to warm up."""
-    return _best(time.process_time, job, repeats)
+    return race([job], repeats)[0]
 
 
 def wall_seconds(job, repeats=5):
     """Least time of a call by the clock, after one call to warm up."""
-    return _best(time.perf_counter, job, repeats)
+    return race([job], repeats, time.perf_counter)[0]
 
 
 def peak_memory(command):

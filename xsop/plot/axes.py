@@ -43,24 +43,40 @@ def time_text(label: Any) -> str:
 def time_axis(axis: Any, obj: xr.DataArray | xr.Dataset, time: Hashable) -> np.ndarray:
     """Numbers at which to draw the frames. ``axis`` gets ticks that show them as their labels."""
     index = obj.get_index(time)
+    numbers, locator, formatter = time_scale(index)
+    if isinstance(index, pd.DatetimeIndex):
+        axis.axis_date()
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(formatter)
+    return numbers
+
+
+def time_scale(index: pd.Index) -> tuple[np.ndarray, ticker.Locator, ticker.Formatter]:
+    """The frames' labels as numbers, and where and how to tick those."""
     if isinstance(index, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(minticks=3, maxticks=9)
-        axis.axis_date()
-        axis.set_major_locator(locator)
-        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        return dates.date2num(index.to_numpy())
+        return dates.date2num(index.to_numpy()), locator, _Dates(locator, index[0])
     if isinstance(index, xr.CFTimeIndex):
-        first = index[0]
-        days = np.array([(date - first) / datetime.timedelta(days=1) for date in index])
+        days = np.array([(date - index[0]) / datetime.timedelta(days=1) for date in index])
         style = "%Y-%m-%d" if days[-1] > 6 else "%Y-%m-%d\n%H:%M"
-        axis.set_major_locator(ticker.MaxNLocator(6, integer=days[-1] > 6))
-        axis.set_major_formatter(lambda day, _: (first + datetime.timedelta(days=float(day))).strftime(style))
-        return days
-    axis.set_major_locator(ticker.MaxNLocator("auto", integer=index.dtype.kind != "f"))
+        text = ticker.FuncFormatter(lambda day, _: (index[0] + datetime.timedelta(days=float(day))).strftime(style))
+        return days, ticker.MaxNLocator(6, integer=days[-1] > 6), text
+    whole = ticker.MaxNLocator("auto", integer=index.dtype.kind != "f", steps=[1, 2, 5, 10])
     if index.dtype.kind in "iuf":
-        return index.to_numpy()
-    axis.set_major_formatter(lambda k, _: plain(index[int(k)]) if 0 <= k < index.size else "")
-    return np.arange(index.size)
+        return index.to_numpy(), whole, ticker.ScalarFormatter()
+    names = ticker.FuncFormatter(lambda k, _: plain(index[int(k)]) if 0 <= k < index.size else "")
+    return np.arange(index.size), whole, names
+
+
+class _Dates(dates.ConciseDateFormatter):
+    """Short dates. The corner names the first frame's day; matplotlib's would name the last tick's."""
+
+    def __init__(self, locator: Any, first: pd.Timestamp) -> None:
+        super().__init__(locator)
+        self.first = first
+
+    def get_offset(self) -> str:
+        return f"from {self.first:%Y-%m-%d}" if super().get_offset() else ""
 
 
 def frame_at(obj: Any, time: Hashable, at: Any) -> Any:

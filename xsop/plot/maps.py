@@ -14,7 +14,7 @@ from xsop.charts.regions import Regions
 from xsop.cube.axes import find_axes
 from xsop.cube.frames import as_frames
 from xsop.cube.results import from_attrs
-from xsop.plot.axes import ALARM, describe, frame_at, label_of, new_axes, plain, time_axis, time_text
+from xsop.plot.axes import ALARM, describe, frame_at, label_of, new_axes, plain, time_scale, time_text
 
 _NO_DATA = "#d9d9d9"
 _TYPE_COLOURS = ("#2c6fbb", "#f3e9c6", "#d1321f")
@@ -98,14 +98,12 @@ def plot_first_alarm(chart: xr.Dataset, time: Hashable, plane: Plane, ax: Axes |
     alarm = chart["alarm"] == 1
     found = xr.Dataset({"frame": alarm.argmax(time), "ever": alarm.any(time)}).compute()
     ax = new_axes(ax, plane.size(7))
-    mesh = plane.paint(ax, plane.values(found["frame"]), "viridis")
-    bar = ax.figure.colorbar(mesh, ax=ax, label="first alarm (grey: none)", shrink=0.85)
-    t = time_axis(bar.ax.yaxis, chart, time)
-    ticks = bar.ax.yaxis.get_major_locator(), bar.ax.yaxis.get_major_formatter()
+    t, locator, formatter = time_scale(chart.get_index(time))
     first = found["frame"].copy(data=t[found["frame"].values]).where(found["ever"])
-    mesh.set_array(np.ma.masked_invalid(plane.values(first)))
-    mesh.set_clim(t[0], t[-1] if t.size > 1 else t[0] + 1)
-    bar.locator, bar.formatter = ticks
+    low, high = (float(first.min()), float(first.max())) if found["ever"].any() else (t[0], t[-1])
+    step = t[1] - t[0] if t.size > 1 else 1
+    mesh = plane.paint(ax, plane.values(first), "viridis", vmin=low - step / 2, vmax=high + step / 2)
+    ax.figure.colorbar(mesh, ax=ax, label="first alarm (grey: none)", shrink=0.85, ticks=locator, format=formatter)
     ax.set_title(describe(chart), loc="left", fontsize="medium")
     return ax
 
