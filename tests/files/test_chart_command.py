@@ -2,12 +2,13 @@
 
 import inspect
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from files.archives import PACKED, assert_same_chart, rain, stored
+from files.archives import PACKED, assert_same_chart, one_file_each, rain, stored
 
 import xsop
 from xsop.cli import chart_batches
@@ -55,6 +56,13 @@ def test_regions_and_baseline_from_other_files(cube, xsop_chart):
     cube[:25].to_netcdf("calm.nc")
     xsop_chart("in.nc", "--regions", "basins.nc", "--baseline-files", "calm.nc", "--limit", 0.1, "-o", "c.nc")
     assert_same_chart(stored("c.nc"), cube.sop.chart(regions=regions, baseline=cube[:25], limit=0.1))
+
+
+def test_a_small_archive_of_single_frames_is_opened_once(cube, xsop_chart, monkeypatch):
+    paths = one_file_each(cube[:5], Path("frames"), lambda frame: frame.T.to_dataset())
+    monkeypatch.setattr(blocks, "read_slab", None)
+    xsop_chart(*paths, "-o", "c.nc")
+    assert_same_chart(stored("c.nc"), cube[:5].sop.chart())
 
 
 def test_batches_shrink_to_bound_memory(cube, monkeypatch):

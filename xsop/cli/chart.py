@@ -1,5 +1,9 @@
 """``xsop chart``: its options. The work is in ``chart_run``, which is slow to import."""
 
+import atexit
+import contextlib
+import gc
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -52,6 +56,19 @@ def command(**options: Any) -> None:
       xsop chart 'radar/*.nc' --tile 32 -o chart.zarr --append
       xsop chart fires.csv --cell 0.5 --period 1D --events alarms.csv
     """
-    from xsop.cli.chart_run import run
+    with _few_collections():
+        from xsop.cli.chart_run import run
 
-    run(**options)
+        run(**options)
+
+
+@contextlib.contextmanager
+def _few_collections() -> Iterator[None]:
+    """Searching the freshly imported libraries for garbage, on the way and at exit, takes a fifth of a small run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

@@ -34,7 +34,7 @@ def batches(
     start = 0
     while start < cube.sizes[time]:
         ahead = ends[ends > start][: max(1, int(chunks / per_step))]
-        stop = int(ahead[max(0, np.searchsorted(ahead, start + most, "right") - 1)])
+        stop = int(ahead[ahead <= start + most].max(initial=ahead[0]))
         stop = stop if size is None else min(start + size, cube.sizes[time])
         lazy = _chart(cube, time, start, stop, options)
         most = int(min(_BYTES_PER_THREAD * threads, _MOST_BYTES) * (stop - start) / lazy.nbytes)

@@ -40,7 +40,7 @@ class Files:
             if not paths or self.request.skip_damaged:  # one sound file, to check the grid and the settings on
                 paths = list(dict.fromkeys([*paths, *self.seen.known()[-1:]]))
         with bar("Opening", len(paths), self.progress if len(paths) > 200 else False) as advance:
-            self.archive = scan(paths, self.request, advance)
+            self.archive = scan(paths, self.request, advance, read_ahead=charted is None)
         if self.seen is not None:
             self.seen.note(self.archive)
         self.time, self.times = self.archive.time, self.archive.times

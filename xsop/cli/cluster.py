@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,7 +28,12 @@ def cluster_options(command: Any) -> Any:
 def cluster(scheduler: str | None, workers: int | None) -> Iterator[None]:
     """Within the block, dask computes where the options say. Without either it stays as it is."""
     if scheduler is None and workers is None:
-        yield
+        import dask.threaded
+
+        # Left to choose, dask imports distributed to look for a client, which is a tenth of a small run.
+        settled = "distributed" in sys.modules or dask.config.get("scheduler", None)
+        with dask.config.set({} if settled else {"scheduler": dask.threaded.get}):
+            yield
         return
     if workers is not None:
         check_int("workers", workers, most=_MAX_WORKERS)

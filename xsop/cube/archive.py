@@ -1,5 +1,7 @@
 """Going through the headers of an archive once, to learn which frame is where."""
 
+import contextlib
+import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ from xsop.cube.readers import open_file, stamp
 from xsop.progress import active_client, compute
 
 _FILES_PER_TASK = 200
+_FILES_AHEAD, _BYTES_AHEAD = 500, 100e6
 _NAMED = 10  # damaged files in one warning each; the rest share one
 
 
@@ -29,6 +32,7 @@ class File(NamedTuple):
     stamp: int
     dims: tuple[str, ...]
     packing: int
+    cells: np.ndarray | None  # if they were read ahead
 
 
 @dataclass(frozen=True)
@@ -62,15 +66,28 @@ class _Header(NamedTuple):
     packing: Packing
     units: str
     differing: frozenset[str]
+    cells: np.ndarray | None
 
 
-def scan(paths: Sequence[str], request: Request, advance: Callable[[int], None] = lambda _: None) -> Archive:
-    """Read each file's header, check it against the first, and sort the frames. ``advance`` hears how many."""
+class _Job(NamedTuple):
+    grid: Grid
+    request: Request
+    room: float  # bytes per file for reading ahead
+
+
+def scan(
+    paths: Sequence[str], request: Request, advance: Callable[[int], None] = lambda _: None, read_ahead: bool = False
+) -> Archive:
+    """Read each file's header, check it against the first, and sort the frames. ``advance`` hears how many.
+
+    With ``read_ahead`` a small archive of single frames is read at once, which saves opening each file twice.
+    """
     damaged: list[DamagedFile] = []
     try:
         grid = _first_grid(paths, request, damaged)
+        room = _BYTES_AHEAD / len(paths) if read_ahead and len(paths) <= _FILES_AHEAD and not active_client() else 0
         headers = []
-        for part in _all_headers(paths[len(damaged) :], grid, request):
+        for part in _all_headers(paths[len(damaged) :], _Job(grid, request, room)):
             headers += _usable(part, request, damaged)
             advance(len(headers) + len(damaged))
         times = None
@@ -109,22 +126,22 @@ def _usable(results: Any, request: Request, damaged: list[DamagedFile]) -> list[
     return usable
 
 
-def _all_headers(paths: Sequence[str], grid: Grid, request: Request) -> Iterable[list[Any]]:
+def _all_headers(paths: Sequence[str], job: _Job) -> Iterable[list[Any]]:
     """On a cluster the workers share the files. Threads would gain nothing, as NetCDF takes one at a time."""
     parts = [tuple(paths[k : k + _FILES_PER_TASK]) for k in range(0, len(paths), _FILES_PER_TASK)]
     if len(parts) > 1 and active_client() is not None:
-        shared = dask.delayed((grid, request), traverse=False)
+        shared = dask.delayed(job, traverse=False)
         return compute(*(dask.delayed(_headers)(part, shared) for part in parts), progress=False)
-    return (_headers(part, (grid, request)) for part in parts)
+    return (_headers(part, job) for part in parts)
 
 
-def _headers(paths: Sequence[str], against: tuple[Grid, Request]) -> list[_Header | ValueError]:
+def _headers(paths: Sequence[str], job: _Job) -> list[_Header | ValueError]:
     """A header or an error for each file. Equal parts are kept once, so that memory stays flat."""
     headers: list[_Header | ValueError] = []
     seen: dict[Any, Any] = {}
     for path in paths:
         try:
-            header = _header(path, *against)
+            header = _header(path, *job)
         except ValueError as error:
             headers.append(error.with_traceback(None))
             continue
@@ -133,7 +150,7 @@ def _headers(paths: Sequence[str], against: tuple[Grid, Request]) -> list[_Heade
     return headers
 
 
-def _header(path: str, grid: Grid, request: Request) -> _Header:
+def _header(path: str, grid: Grid, request: Request, room: float) -> _Header:
     layout, clock = grid.layout, grid.layout.clock
     state = stamp(path)  # before reading, so that a file that changes meanwhile counts as changed
     with open_file(path, layout.group) as contents:
@@ -144,9 +161,13 @@ def _header(path: str, grid: Grid, request: Request) -> _Header:
         frames = field.shape[field.dims.index(layout.time)] if layout.time in field.dims else 1
         labels = clock.read(contents, path) if clock else None
         packing, units = Packing.of(field, request.keep_zeros), str(field.attrs.get("units", ""))
+        cells = None
+        if frames == 1 and math.prod(field.shape) * field.dtype.itemsize <= room:
+            with contextlib.suppress(OSError, RuntimeError):  # damage is dealt with when the frame's turn comes
+                cells = field.read()
     if clock and (labels is None or labels.values.size != frames):
         raise DamagedFile(path, f"{clock} does not give the time of each frame")
-    return _Header(path, state, field.dims, frames, labels, packing, units, frozenset(differing))
+    return _Header(path, state, field.dims, frames, labels, packing, units, frozenset(differing), cells)
 
 
 def _assemble(layout: Layout, request: Request, headers: list[_Header], times: np.ndarray | None) -> Archive:
@@ -171,7 +192,7 @@ def _assemble(layout: Layout, request: Request, headers: list[_Header], times: n
         )
 
     numbers: dict[str, int] = {}
-    files = [File(h.path, h.stamp, h.dims, numbers.setdefault(h.packing.key, len(numbers))) for h in headers]
+    files = [File(h.path, h.stamp, h.dims, numbers.setdefault(h.packing.key, len(numbers)), h.cells) for h in headers]
     packings = list({file.packing: header.packing for file, header in zip(files, headers, strict=True)}.values())
     differing = frozenset().union(*(header.differing for header in headers))
     alone = [header.path for header in headers] == [layout.path]

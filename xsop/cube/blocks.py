@@ -14,7 +14,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from xsop.cube.archive import Archive
+from xsop.cube.archive import Archive, File
 from xsop.cube.contents import DamagedFile
 from xsop.cube.layout import Layout
 from xsop.cube.packing import Decoder, Form, choose_form
@@ -28,8 +28,7 @@ _CHUNKS_PER_TASK = 2048  # Zarr starts a coroutine for each
 class Run(NamedTuple):
     """Frames that follow each other in one file."""
 
-    path: str
-    dims: tuple[str, ...]
+    file: File
     decoder: Decoder
     start: int
     stop: int
@@ -37,7 +36,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class _Block:
-    """One task. It holds only names and numbers, so it can be sent to any worker."""
+    """One task. It holds no open file, so it can be sent to any worker."""
 
     group: str
     name: str
@@ -63,16 +62,17 @@ class _Block:
     def _read(self, run: Run) -> np.ndarray:
         parts = {self.time: slice(run.start, run.stop), **self.window}
         shape = self._shape(run.stop - run.start)
+        file, key = run.file, tuple(parts[dim] for dim in run.file.dims)
         try:
-            stored = read_slab(run.path, self.group, self.name, tuple(parts[dim] for dim in run.dims))
-            if stored.shape != tuple(parts[dim].stop - parts[dim].start for dim in run.dims):
-                raise DamagedFile(run.path, "it has changed since it was opened")
+            stored = read_slab(file.path, self.group, self.name, key) if file.cells is None else file.cells[key]
+            if stored.shape != tuple(part.stop - part.start for part in key):
+                raise DamagedFile(file.path, "it has changed since it was opened")
         except DamagedFile as error:
             if self.blank is None:
                 raise
             _warn(f"Skipped {error.path}: {error.reason}. Its unreadable frames count as missing.")
             return np.full(shape, self.blank, self.dtype)
-        order = [run.dims.index(dim) for dim in parts if dim in run.dims]
+        order = [file.dims.index(dim) for dim in parts if dim in file.dims]
         return run.decoder(stored.transpose(order).reshape(shape))
 
 
@@ -136,7 +136,7 @@ def _group_runs(
             yield tuple(runs)
             runs, held = [], 0
         file, first = archive.files[source[start]], int(position[start])
-        runs.append(Run(file.path, file.dims, form.decoders[file.packing], first, first + stop - start))
+        runs.append(Run(file, form.decoders[file.packing], first, first + stop - start))
         held += stop - start
     if runs:
         yield tuple(runs)

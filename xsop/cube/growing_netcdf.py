@@ -7,6 +7,7 @@ import xarray as xr
 
 from xsop.cube.growing import as_stored, with_room
 from xsop.cube.netcdf import LOCK
+from xsop.cube.writing import write_netcdf
 
 
 def extend(path: Path, batch: xr.Dataset, time: Hashable) -> None:
@@ -14,8 +15,7 @@ def extend(path: Path, batch: xr.Dataset, time: Hashable) -> None:
     import netCDF4
 
     if not path.exists():
-        first = with_room(batch, time, "chunksizes", zlib=True, complevel=1)
-        first.to_netcdf(path, engine="netcdf4", unlimited_dims=[time])
+        write_netcdf(with_room(batch, time, "chunksizes", zlib=True, complevel=1), path, [time])
         return
     with xr.open_dataset(path, engine="netcdf4", create_default_indexes=False) as stored:
         arrays, at = as_stored(batch, stored, time, path.name), stored.sizes[time]

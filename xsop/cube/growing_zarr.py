@@ -70,7 +70,8 @@ class GrowingStore:
         """Make the store its first ``at`` frames followed by ``batch``."""
         index = json.loads(self.committed)
         listed = index["consolidated_metadata"]["metadata"] if self.version == 3 else index["metadata"]
-        chunks, ends = {}, {}
+        chunks: dict[str, bytes] = {}
+        ends = {}
         for name, values in as_stored(batch, self.form, self.time, self.path).items():
             key = f"{name}/zarr.json" if self.version == 3 else f"{name}/.zarray"
             axis = self.form.variables[name].get_axis_num(self.time)

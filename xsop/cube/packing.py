@@ -89,7 +89,7 @@ def _float_type(packing: Packing) -> np.dtype:
 
 def _encoding(packing: Packing) -> dict[str, Any]:
     """What lets the decoded cube be saved as it was stored."""
-    encoding = {key: packing.attrs[key] for key in ("scale_factor", "add_offset", "_Unsigned") if key in packing.attrs}
+    encoding = {key: v for key, v in packing.attrs.items() if key in ("scale_factor", "add_offset", "_Unsigned")}
     fills = [np.ravel(packing.attrs[key])[0] for key in ("_FillValue", "missing_value") if key in packing.attrs]
     if fills:
         return {**encoding, "dtype": packing.dtype, "_FillValue": fills[0]}

@@ -114,7 +114,7 @@ def _zarr_contents(path: str, group: str, store: Any) -> Contents:
 
     root = zarr.open_group(store, mode="r")
     parts = [name for name in group.split("/") if name]
-    options = {"decode_cf": False, "chunks": None, "cache": False, "create_default_indexes": False}
+    options: dict[str, Any] = {"decode_cf": False, "chunks": None, "cache": False, "create_default_indexes": False}
     consolidated = root.metadata.consolidated_metadata is not None
     if parts and "/".join(parts) not in root:
         raise DamagedFile(path, f"it has no group {group!r}")

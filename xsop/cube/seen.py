@@ -7,6 +7,7 @@ chart, and without it the files are opened once more.
 import contextlib
 import io
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -37,11 +38,11 @@ class Seen:
         """The files that may hold a frame whose time is not among ``charted``."""
         stamps, words = self.frames.T
         done = np.setdiff1d(stamps, stamps[~np.isin(words, label_words(charted))])
-        return [self.paths[k] for k in np.flatnonzero(~np.isin(self.stamps, done))]
+        return list(compress(self.paths, ~np.isin(self.stamps, done)))
 
     def known(self) -> list[str]:
         """The files that were opened before, and have not changed since."""
-        return [self.paths[k] for k in np.flatnonzero(np.isin(self.stamps, self.frames[:, 0]))]
+        return list(compress(self.paths, np.isin(self.stamps, self.frames[:, 0])))
 
     def note(self, archive: Archive) -> None:
         """Remember the files of ``archive``."""

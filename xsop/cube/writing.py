@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xsop.cube.netcdf import LOCK
 from xsop.cube.places import Place, exists, filesystem, full_name, is_store, is_url
 from xsop.options import check_choice
 
@@ -84,13 +85,22 @@ def save_dataset(ds: xr.Dataset, path: Place, *, zarr_format: int | None = None,
     ds = without_codecs(ds)
     with replacing(path, inputs) as draft, write_errors(path):
         if kind == "netcdf":
-            ds.to_netcdf(draft, engine="netcdf4")
+            write_netcdf(ds, draft)
         else:
             for variable in ds.variables.values():
                 if variable.chunks:  # Zarr needs even chunks
                     variable.data = variable.data.rechunk(variable.data.chunksize)
             with quiet_zarr():
                 ds.to_zarr(draft, zarr_format=zarr_format or 3, consolidated=True)
+
+
+def write_netcdf(ds: xr.Dataset, path: Path, unlimited_dims: Any = None) -> None:
+    """As ``to_netcdf``, which imports all of ``distributed`` to choose a lock even for data in memory."""
+    if any(variable.chunks for variable in ds.variables.values()):
+        ds.to_netcdf(path, engine="netcdf4", unlimited_dims=unlimited_dims)
+        return
+    with contextlib.closing(xr.backends.NetCDF4DataStore.open(str(path), "w", lock=LOCK)) as store:
+        ds.dump_to_store(store, unlimited_dims=unlimited_dims)
 
 
 def save_csv(table: pd.DataFrame, path: Place, *, inputs: Iterable[Place] = ()) -> None:
