@@ -38,9 +38,8 @@ def main():
             _, low, high = (peak_memory([*command, path]) / 1e9 for path in (small, small, large))  # first: compile
             rows.append((name, low, high, high / low))
     print_table(["job", "2 GB of cells (GB)", "20 GB of cells (GB)", "ratio"], rows)
-    print(
-        f"\nThe imports alone: {peak_memory([sys.executable, '-c', 'import xarray, dask.array, numba, zarr']) / 1e9:.2f} GB"
-    )
+    imports = peak_memory([sys.executable, "-c", "import xarray, dask.array, numba, zarr"])
+    print(f"\nThe imports alone: {imports / 1e9:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,10 @@ from typing import Any
 import dask.array as dsa
 import numpy as np
 import xarray as xr
+from dask.array.core import slices_from_chunks
 from dask.array.overlap import ensure_minimum_chunksize, overlap
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
 
 from xsop.charts.zones import Span
 
@@ -25,27 +28,37 @@ def map_blocks(kernel: Kernel, cube: xr.DataArray, keys: np.ndarray, halo: tuple
     if cube.chunks is None:
         return _join([kernel(*block) for block in _slices(cube, keys)])
     data, spans = _extended(cube.data, halo, least=(halo[0] + 1, halo[1] + 1))
+    name = f"squares-{tokenize(kernel, data, keys)}"
+    tasks = {(name, *frames, *at): task for frames, blocks in _tasks(kernel, data, keys, spans) for at, task in blocks}
     trimmed = [tuple(size - extra for _, _, size in axis) for axis, extra in zip(spans, halo, strict=True)]
-    chunks = (*data.chunks[:-2], *trimmed)
-    return regular(_each_block(kernel, data, keys, spans, chunks, np.uint8), range(data.ndim))
+    return regular(_array(name, tasks, data, trimmed, np.uint8), range(data.ndim))
 
 
 def sum_blocks(
-    kernel: Kernel, cube: xr.DataArray, keys: np.ndarray, halo: tuple[int, int], shape: tuple[int, ...], dtype: Any
+    kernel: Kernel,
+    cube: xr.DataArray,
+    keys: np.ndarray,
+    halo: tuple[int, int],
+    zones: tuple[int, ...],
+    fields: tuple[int, ...],
+    dtype: Any,
 ) -> Any:
-    """Add up what ``kernel`` finds in the blocks of each frame, in a table (..., *shape) that starts with zones.
+    """Add up what ``kernel`` finds in the blocks of each frame, in a table (..., *zones, *fields).
 
-    The kernel returns the zones that its block touches, and its table for those.
+    The kernel returns the numbers of the zones that its block touches, and its table (..., zone, *fields).
     """
-    gather = functools.partial(_gather, shape=shape, dtype=dtype)
+    gather = functools.partial(_gather, zones=zones, fields=fields, dtype=dtype)
     if cube.chunks is None:
-        return _join([gather([[kernel(*block)]]) for block in _slices(cube, keys)])
+        return _join([gather(kernel(*block)) for block in _slices(cube, keys)])
     data, spans = _extended(cube.data, halo, least=halo)
-    found = _each_block(kernel, data, keys, spans, data.chunks, dtype)  # its blocks are pairs, not arrays
-    lead, new = tuple(range(data.ndim - 2)), tuple(range(data.ndim, data.ndim + len(shape)))
-    meta = np.empty((0,) * (len(lead) + len(new)), dtype)
-    sizes = dict(zip(new, shape, strict=True))
-    return dsa.blockwise(gather, lead + new, found, tuple(range(data.ndim)), new_axes=sizes, meta=meta, token="gather")
+    name, tasks, origin = f"counts-{tokenize(kernel, data, keys)}", {}, [0] * len(zones + fields)
+    for frames, blocks in _tasks(kernel, data, keys, spans):
+        if len(blocks) == 1:
+            tasks[name, *frames, *origin] = (gather, blocks[0][1])
+        else:
+            parts = {(f"block-{name}", *frames, *at): task for at, task in blocks}
+            tasks |= {**parts, (name, *frames, *origin): (gather, *parts)}
+    return regular(_array(name, tasks, data, [(size,) for size in zones + fields], dtype), range(data.ndim - 2))
 
 
 def regular(array: Any, axes: Any) -> Any:
@@ -96,24 +109,36 @@ def _extended(data: dsa.Array, halo: tuple[int, int], least: tuple[int, int]) ->
     return data, [list(zip(starts[k], own[k], data.chunks[k], strict=True)) for k in axes]
 
 
-def _each_block(
-    kernel: Kernel, data: dsa.Array, keys: np.ndarray, spans: list[list[Span]], chunks: Any, dtype: Any
-) -> Any:
-    lazy_keys = dsa.from_array(keys[..., None, :], chunks=(*data.chunks[:-2], 1, -1))
-    run = functools.partial(_run, kernel=kernel, spans=spans)
-    return dsa.map_blocks(run, data, lazy_keys, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype), token="squares")
+def _tasks(
+    kernel: Kernel, data: dsa.Array, keys: np.ndarray, spans: list[list[Span]]
+) -> Iterator[tuple[Any, list[Any]]]:
+    """For each chunk of frames, its index and a task for each of its spatial blocks, beside that block's index.
+
+    These are plain tasks, which dask builds and optimises several times faster than those of ``map_blocks``.
+    """
+    places = [((i, j), (rows, columns)) for i, rows in enumerate(spans[0]) for j, columns in enumerate(spans[1])]
+    runs = [(at, functools.partial(_run, kernel, *span)) for at, span in places]
+    for frames, part in zip(np.ndindex(data.numblocks[:-2]), slices_from_chunks(data.chunks[:-2]), strict=True):
+        yield frames, [(at, (run, (data.name, *frames, *at), keys[part])) for at, run in runs]
 
 
-def _run(block: np.ndarray, keys: np.ndarray, kernel: Kernel, spans: list[list[Span]], block_id: Any = None) -> Any:
-    return kernel(block, keys[..., 0, :], spans[0][block_id[-2]], spans[1][block_id[-1]])
+def _run(kernel: Kernel, rows: Span, columns: Span, block: np.ndarray, keys: np.ndarray) -> Any:
+    return kernel(np.asanyarray(block), keys, rows, columns)
 
 
-def _gather(rows: list[list[tuple[np.ndarray, np.ndarray]]], shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    blocks = [block for row in rows for block in row]
-    lead = blocks[0][1].shape[: -len(shape)]
-    if len(blocks) == 1 and blocks[0][0].size == shape[0]:
-        return blocks[0][1]
-    table = np.zeros((*lead, *shape), dtype)
-    for zones, found in blocks:
-        table[(*[slice(None)] * len(lead), zones)] += found
-    return table
+def _array(name: str, tasks: dict[Any, Any], data: dsa.Array, chunks: list[tuple[int, ...]], dtype: Any) -> dsa.Array:
+    """The array that has the frames of ``data``, and then these chunks."""
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data])
+    return dsa.Array(
+        graph, name, (*data.chunks[:-2], *chunks), meta=np.empty((0,) * (data.ndim - 2 + len(chunks)), dtype)
+    )
+
+
+def _gather(*blocks: tuple[np.ndarray, np.ndarray], zones: tuple[int, ...], fields: tuple[int, ...], dtype: Any) -> Any:
+    touched, table = blocks[0]
+    frames = table.shape[: -1 - len(fields)]
+    if len(blocks) > 1 or touched.size < math.prod(zones):
+        table = np.zeros((*frames, math.prod(zones), *fields), dtype)
+        for touched, found in blocks:
+            table[*[slice(None)] * len(frames), touched] += found
+    return table.reshape(*frames, *zones, *fields)

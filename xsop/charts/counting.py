@@ -54,12 +54,9 @@ def count(
     squares, keys = plan_squares(source, settings, classes, seeds, start)
     halo = np.max(squares.delays, axis=0) * (1 if source.step else 2)  # a pair of squares spans two delays
     fields = int(theory.class_of(classes).max()) + 1 + len(overlaps(classes))
-    shape = (squares.zones.count, seeds, len(squares.delays), fields)
-    return _labelled(
-        blocks.sum_blocks(squares.count, source.data, keys, tuple(halo.tolist()), shape, np.int64),
-        source,
-        squares.zones,
-    )
+    shape = tuple(squares.zones.sizes.values()), (seeds, len(squares.delays), fields)
+    table = blocks.sum_blocks(squares.count, source.data, keys, tuple(halo.tolist()), *shape, np.int64)
+    return _labelled(table, source, squares.zones)
 
 
 def autocorrelations(source: Source, settings: Mapping[str, Any]) -> xr.DataArray:
@@ -69,9 +66,8 @@ def autocorrelations(source: Source, settings: Mapping[str, Any]) -> xr.DataArra
     lags, zones, cells = _plan(source, settings)
     kernel = functools.partial(_autocorrelate, cells, zones, lags)
     no_keys = np.zeros((*source.data.shape[:-2], 1), np.uint64)
-    table = blocks.sum_blocks(
-        kernel, blocks.whole_frames(source.data), no_keys, (0, 0), (zones.count, 1, len(lags), 4), float
-    )
+    shape = tuple(zones.sizes.values()), (1, len(lags), 4)
+    table = blocks.sum_blocks(kernel, blocks.whole_frames(source.data), no_keys, (0, 0), *shape, float)
     return _labelled(table, source, zones)
 
 
@@ -166,12 +162,6 @@ def _autocorrelate(cells: Cells, zones: Zones, lags: Any, block: np.ndarray, *_:
 def _labelled(table: Any, source: Source, zones: Zones) -> xr.DataArray:
     assert source.grid is not None
     dims = source.data.dims[:-2]
-    table = blocks.regular(table, range(len(dims)))
-    table = (
-        table.reshape(*table.shape[:-4], *zones.sizes.values(), *table.shape[-3:])
-        if zones.sizes
-        else table[..., 0, :, :, :]
-    )
     coords = {**own_coords(source.data, dims), **zones.coords(source.grid)}
     return xr.DataArray(table, coords, (*dims, *zones.sizes, *INNER))
 

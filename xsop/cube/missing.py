@@ -31,7 +31,8 @@ class Cells:
         floats = values.astype(np.float64)
         if (self.scale, self.offset) != (1, 0):
             floats = floats * self.scale + self.offset
-        floats[self._absent(block, values)] = np.nan
+        if self.holes or _outside(self.valid, values.dtype) or np.ma.is_masked(block):
+            floats[self._absent(block, values)] = np.nan
         return floats
 
     def ordered(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
