@@ -115,7 +115,8 @@ def check_tables(effort, table):
 @numba.njit
 def plain_loop(side, coef, margin, limit, runs):
     """The mean run length as one would first write it: NumPy's normal draws, and a sort for each square."""
-    total, square = 0, np.empty(4)
+    np.random.seed(0)  # noqa: NPY002
+    total, square, order = 0, np.empty(4), np.empty(4, np.int64)
     for _ in range(runs):
         level = 0.0
         while abs(level) <= limit:
@@ -128,7 +129,12 @@ def plain_loop(side, coef, margin, limit, runs):
                 for j in range(margin + 1, side + margin):
                     square[0], square[1] = field[i - 1, j - 1], field[i - 1, j]
                     square[2], square[3] = field[i, j - 1], field[i, j]
-                    order = np.argsort(square)
+                    for k in range(4):  # an insertion sort; np.argsort would allocate, and be several times slower
+                        place = k
+                        while place and square[order[place - 1]] > square[k]:
+                            order[place] = order[place - 1]
+                            place -= 1
+                        order[place] = k
                     third += order[2] + order[3] == 3
             level += 0.1 * (third / (side - 1) ** 2 - 1 / 3 - level)
             total += 1
@@ -138,16 +144,16 @@ def plain_loop(side, coef, margin, limit, runs):
 def time_runs():
     rows = []
     for name, process, coef, margin, side, runs in [
-        ("independent", processes.IID(), 0.0, 0, 11, 1000),
-        ("independent", processes.IID(), 0.0, 0, 26, 300),
-        ("SAR(0.1, 0.1, 0.1)", processes.SAR((0.1, 0.1, 0.1)), 0.1, 4, 11, 5000),
+        ("independent", processes.IID(), 0.0, 0, 11, 300),
+        ("independent", processes.IID(), 0.0, 0, 26, 60),
+        ("SAR(0.1, 0.1, 0.1)", processes.SAR((0.1, 0.1, 0.1)), 0.1, 4, 11, 2000),
     ]:
         limit = float(xsop.control_limit(side))
         jobs = (
             lambda: xsop.run_length(process, side, limit=limit, replications=runs).mean,  # noqa: B023
             lambda: plain_loop(side, coef, margin, limit, runs),  # noqa: B023
         )
-        ours, plain = (cpu_seconds(job, repeats=1) / (job() * runs) * 1e6 for job in jobs)
+        ours, plain = (cpu_seconds(job, repeats=2) / (job() * runs) * 1e6 for job in jobs)
         rows.append((name, f"{side} × {side}", ours, plain, plain / ours))
     print_table(("process", "cells", "run_length, µs a frame", "plain loop", "ratio"), rows)
 

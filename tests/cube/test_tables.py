@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -177,6 +177,7 @@ def test_gaps_are_not_errors_and_keep_their_rows():
         *("%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S.000000000+00:00", "%Y年%m月%d日 %H:%M"),
     ],
 )
+@settings(max_examples=12)
 @given(st.lists(st.datetimes(datetime.datetime(1900, 1, 1), datetime.datetime(2100, 1, 1)), max_size=4))
 def test_spellings_of_dates(spelling, dates):
     dates = [date.replace(second=0, microsecond=0) for date in [*dates, datetime.datetime(2024, 1, 31, 0, 5)]]

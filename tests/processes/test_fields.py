@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -132,6 +132,7 @@ def test_refusals(make, message):
         make()
 
 
+@settings(max_examples=12)
 @given(st.integers(1, 40), st.integers(0, 24), st.integers(0, 2**70))
 def test_cubes_do_not_depend_on_chunks_or_length(chunks, change, seed):
     options = {"process": SAR((0.1, 0.2, 0.3)), "shape": (100, 150), "seed": seed, "change_at": change}

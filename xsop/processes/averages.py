@@ -46,7 +46,7 @@ class SQMA(_Average):
     powers : (k1, k2, k3)
         Whole numbers from 1. The powers are not centred.
     lag : int, default 1
-        The distance d.
+        The distance d to the innovations that are added.
     dist : str or law, default "normal"
         The law of the innovations e, as for ``IID``.
 
