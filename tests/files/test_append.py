@@ -181,6 +181,31 @@ def test_a_full_disk_leaves_the_earlier_output(xsop_chart, words):
     assert_same_chart(stored(name), CUBE[:5].sop.chart())
 
 
+def test_another_projection_is_refused(xsop_chart):
+    for start, status in ((0, 0), (3, 2)):
+        site = {"crs": ((), 0, {"grid_mapping_name": "mercator", "false_easting": float(start)})}
+        arrive(start, start + 3, CUBE.assign_coords(site).assign_attrs(grid_mapping="crs"))
+        result = xsop_chart(f"in/{start}.nc", "-o", "c.nc", "--append", status=status)
+    assert "false_easting" in result.err
+
+
+def test_the_output_may_lie_among_the_inputs_but_never_be_one(xsop_chart):
+    for start in (0, 3):
+        arrive(start, start + 3)
+        xsop_chart("in/*.nc", "-o", "in/c.nc", "--append")
+    assert_same_chart(stored("in/c.nc"), CUBE[:6].sop.chart())
+    assert "is an input" in xsop_chart("in/*.nc", "-o", "in/3.nc", status=2).err
+
+
+def test_a_job_that_fails_on_the_way_says_what_it_has_saved(xsop_chart):
+    CUBE.chunk(time=10).to_zarr("in.zarr")
+    Path("in.zarr/rain/c/2/0/0").write_bytes(b"rubbish")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "CELLS_PER_TASK", 1200)
+        assert "20 frames saved" in xsop_chart("in.zarr", "-o", "c.zarr", "--batch", 10, status=2).err
+    assert_same_chart(stored("c.zarr"), CUBE[:20].sop.chart())
+
+
 def test_a_second_writer_is_turned_away(xsop_chart):
     arrive(0, 3)
     with Output("c.zarr").locked():

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
@@ -60,6 +60,9 @@ def run(
     checked(options)
     source = take_source(inputs, options, progress)
     others = [path for name in ("regions", "baseline_files") if options[name] for path in find_files(options[name])]
+    target = Output(output, zarr_format) if output is not None else None
+    if target:
+        source.paths = target.without_itself(source.paths)
     _check_outputs(output, plot, events, [*source.paths, *others])
     options = _with_other_files(options, source)
     if append and isinstance(source, Points) and not {"bounds", "end"} <= set(source.options):
@@ -69,7 +72,6 @@ def run(
         )
 
     with contextlib.ExitStack() as stack:
-        target = Output(output, zarr_format) if output is not None else None
         if target and (append or target.is_zarr):
             stack.enter_context(target.locked())
             source.remember(target.notes)
@@ -111,7 +113,7 @@ def _compute(
     total = plan.cube.sizes.get(time, 1)
     if not total:
         return tally, None, target
-    with bar("Charting", total, progress) as advance:
+    with _telling_what_is_saved(target), bar("Charting", total, progress) as advance:
         rest = tally.counting(batches(plan.cube, plan.options, size, advance))
         first = next(rest)
         whole = first if tally.frames == total else None
@@ -126,6 +128,19 @@ def _compute(
         elif target:
             target.replace(parts, time)
     return tally, whole, target
+
+
+@contextlib.contextmanager
+def _telling_what_is_saved(target: Output | None) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        if target and target.saved:
+            warnings.warn(
+                f"Stopped with {target.saved:,} frames saved in {target.path}. Run with --append to carry on.",
+                stacklevel=1,
+            )
+        raise
 
 
 def _has_zones(options: dict[str, Any]) -> bool:

@@ -10,6 +10,7 @@ from xsop.charts.form import last_frame, time_of
 from xsop.charts.settings import CHARTING, COUNTING, stored
 from xsop.cli.chart_sources import Files, Points
 from xsop.cube.clocks import spelled
+from xsop.cube.grids import mapping_difference
 from xsop.cube.labels import label_words
 from xsop.cube.saving import Output
 from xsop.cube.spans import parse_span, within_span
@@ -44,6 +45,8 @@ def plan_update(
         charted = earlier[time].values
         source.look(charted)
         times = _times(source, earlier, charted, output)
+
+        _check_projection(source.cube(slice(0)), earlier, output)
 
         def cube(frames: np.ndarray) -> xr.DataArray:
             return _bare(source.cube(frames), source.time, earlier.coords).rename(_renaming(source.time, time))
@@ -133,6 +136,18 @@ def _times(source: Files | Points, earlier: xr.Dataset, charted: np.ndarray, out
             "new chart under another name."
         )
     return times
+
+
+def _check_projection(cube: xr.DataArray, earlier: xr.Dataset, output: Output) -> None:
+    """Two radars can have the same x and y, each about its own site."""
+    name = cube.attrs.get("grid_mapping")
+    if name in cube.coords and name in earlier.variables:
+        key = mapping_difference(cube[name].attrs, earlier[name].attrs)
+        if key:
+            raise ValueError(
+                f"The new frames are on another grid than {output.path}: {name!r} has another {key}. Start a new "
+                "chart for this grid."
+            )
 
 
 def _in_baseline(earlier: xr.Dataset, times: np.ndarray) -> bool:

@@ -30,10 +30,21 @@ class Output:
             raise ValueError(f"zarr_format is for Zarr, but {path} is NetCDF. End its name with .zarr.")
         folder, name = os.path.split(self.path)
         self.notes = f"{folder}/.{name}.xsop"
+        self.saved = 0  # frames, at this run's last save on the way
 
     def exists(self) -> bool:
         """Whether something was saved before. An empty folder does not count."""
         return is_store(self.path) if self.is_zarr else exists(self.path)
+
+    def without_itself(self, paths: list[str]) -> list[str]:
+        """``paths`` but for an earlier chart in this place, which a pattern such as ``*.nc`` has caught."""
+        name = os.path.basename(self.path)
+        others = [path for path in paths if not (path.endswith(name) and os.path.realpath(path) == self.path)]
+        if not 0 < len(others) < len(paths):
+            return paths
+        with contextlib.suppress(OSError), self.open() as earlier:
+            return others if {"chart", "xsop_format"} <= set(earlier.attrs) else paths
+        return paths
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -87,7 +98,9 @@ class Output:
             first = next(batches)
             with replacing(self.path) as draft:
                 self._fill_store(draft, iter([first]), time)
-            self._grow(self.path, batches, time, first.sizes[time])
+            self.saved = first.sizes[time]
+            del first
+            self._grow(self.path, batches, time, self.saved)
         elif self.is_zarr:
             with replacing(self.path) as draft:
                 self._fill_store(draft, batches, time)
@@ -102,7 +115,7 @@ class Output:
         """Add to the ``stored`` frames, saving as it goes."""
         if not self.is_zarr:
             for first in batches:  # each turn takes more of them
-                stored = self._write_file(itertools.chain([first], batches), time, stored, pause=True)
+                self.saved = stored = self._write_file(itertools.chain([first], batches), time, stored, pause=True)
         elif stored:
             self._grow(self.path, batches, time, stored)
         else:
@@ -148,6 +161,7 @@ class Output:
                 store = store or growing_zarr.GrowingStore(path, time, scratch, at if frames is None else frames)
                 store.write(batch, at)
             at += batch.sizes[time]
+            self.saved = at if path == self.path else 0
 
     def _write_file(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int, pause: bool = False) -> int:
         """A new file of the first ``keep`` frames and the batches, or some of them. Returns its frames."""
