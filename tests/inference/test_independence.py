@@ -155,6 +155,10 @@ def test_size_on_tied_gappy_noise(noise, options):
     assert 0.04 < (noise.sop.test(**options)["pvalue"] <= 0.05).mean() < 0.06  # 4.6 standard errors either way
 
 
+def test_autocorrelation_window_holds_its_level_on_small_grids(noise):
+    assert 0.04 < (noise[:, :11, :11].sop.test(statistic="acf", window=3)["pvalue"] <= 0.05).mean() < 0.06
+
+
 def test_first_ties_reject_tied_noise(noise):
     assert (noise[:200].sop.test(ties="first")["pvalue"] <= 0.05).mean() > 0.9
 

@@ -43,6 +43,7 @@ def _single(rows: np.ndarray, measure: Measure) -> Judged:
 
 def _standardized(rows: np.ndarray, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
     """The value and the z score at each delay."""
+    rows = np.asfortranarray(rows)  # NumPy is slow to sum along a short last axis
     enough = np.where(measure.size(rows) >= LEAST_WINDOWS, 1.0, np.nan)
     if measure.statistic != "acf":
         value = measure.parts(rows)
@@ -68,7 +69,11 @@ def _box_pierce(rows: np.ndarray, measure: Measure) -> Judged:
     used = ~np.isnan(z)
     total = np.where(used.any(axis=1), np.nansum(z**2, axis=1), np.nan)
     if measure.statistic == "acf":
-        return total, total, chdtrc(used.sum(axis=1), total)
+        # Two lags close one parallelogram per cell, so their squared scores covary by 4 / cells. A scaled
+        # chi-square takes that into its variance.
+        lags = used.sum(axis=1)
+        scale = 1 + 2 * np.maximum(lags - 1, 0) / np.maximum(rows[:, 0, 2], 1)
+        return total, total, chdtrc(lags / scale, total / scale)
     return total, total, _tail(total, np.where(used[:, None] & used[:, :, None], delay_correlation(rows, measure), 0))
 
 
