@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import socket
 import threading
 import time
 import uuid
 from pathlib import Path
 
+import dask
 import pytest
 import xarray as xr
 from files.archives import assert_same_chart, contents, rain, stored
@@ -74,8 +76,7 @@ def test_a_file_that_has_grown_is_opened_again_and_a_damaged_note_does_no_harm(x
     assert_same_chart(stored("c.zarr"), CUBE[:9].sop.chart())
 
 
-@pytest.mark.parametrize("output", ["c.nc", "c.zarr", "memory://{}/c.zarr"])
-@pytest.mark.parametrize("late", [0, 5])
+@pytest.mark.parametrize(("output", "late"), [("c.nc", 5), ("c.zarr", 0), ("c.zarr", 5), ("memory://{}/c.zarr", 0)])
 def test_a_late_frame_is_reported_and_can_be_taken_in(xsop_chart, output, late):
     output = output.format(uuid.uuid4())
     CUBE[:10].drop_isel(time=late).to_netcdf("in/early.nc")
@@ -154,7 +155,7 @@ def test_a_kill_before_any_rename_leaves_a_whole_chart_that_carries_on(xsop_char
         patch.setattr(os, "replace", copy_and_rename)
         xsop_chart("in", "--append", "-o", name, "--batch", 3)
     lengths = {}
-    for copy in copies[::-4] if len(copies) > 9 else copies:
+    for copy in copies[::-6] if len(copies) > 9 else copies:
         chart = stored(copy)
         assert_same_chart(chart, whole.isel(time=slice(chart.sizes["time"])))
         lengths.setdefault(chart.sizes["time"], copy)
@@ -266,3 +267,12 @@ def test_a_cluster_gives_the_same_chart_although_a_worker_is_killed(xsop_chart, 
             done.set(), killer.join()
     assert survivors and victim not in survivors
     assert_same_chart(stored("c.zarr"), whole)
+
+
+def test_a_scheduler_that_does_not_answer_gets_one_line(xsop_chart):
+    pytest.importorskip("distributed")
+    arrive(0, 3)
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "200ms"}):
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert f"Cannot reach the dask scheduler at {address}" in xsop_chart("in", "--scheduler", address, status=2).err

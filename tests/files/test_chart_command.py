@@ -109,6 +109,15 @@ def test_frames_without_times(cube, xsop_chart):
     xsop_chart("in.nc", "--time", "shot", "-o", "c.nc", "--batch", 25)
     assert_same_chart(stored("c.nc"), xr.load_dataarray("in.nc").sop.chart(time="shot"))
     assert "has none" in xsop_chart("in.nc", "--time", "shot", "-o", "c.nc", "--append", status=2).err
+    cube[0].drop_vars("time").to_netcdf("in.nc")
+    assert "1 frame of" in xsop_chart("in.nc").out
+
+
+@pytest.mark.parametrize("labels", [pd.to_timedelta(np.arange(40), "h"), [f"shot{k}" for k in range(40)]])
+def test_lead_times_and_names_as_labels(cube, xsop_chart, labels):
+    cube.assign_coords(time=labels).to_netcdf("in.nc")
+    xsop_chart("in.nc", "-o", "c.nc", "--batch", 25)
+    assert_same_chart(stored("c.nc"), cube.assign_coords(time=labels).sop.chart())
 
 
 def test_point_events(cube, xsop_chart):

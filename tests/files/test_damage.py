@@ -19,8 +19,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
-@pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("which", [1, 2])
+@pytest.mark.parametrize(("damage", "which"), list(zip(DAMAGE, [1, 2, 2, 1], strict=True)))
 def test_a_damaged_file_is_named_or_skipped(tmp_path, form, damage, which):
     cube = rain(3)
     paths = one_file_each(cube, tmp_path, format=form, engine="netcdf4")

@@ -219,6 +219,16 @@ def test_many_files_share_a_task_and_threads_can_read_them(tmp_path, monkeypatch
         assert_same_cube(opened, cube)
 
 
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_a_file_with_strings_that_the_user_holds_open(tmp_path, form):
+    cube = rain().expand_dims(member=["a", "b"], axis=1).assign_coords(site="Zürich")
+    save(cube, tmp_path / "a.nc", form)
+    with xr.open_dataarray(tmp_path / "a.nc") as held:
+        for _ in range(3):
+            xr.testing.assert_equal(xsop.open_cube(tmp_path), cube)
+        xr.testing.assert_equal(held, cube)
+
+
 def test_a_rewritten_file_makes_another_graph(tmp_path):
     names = []
     for seed in (0, 1):

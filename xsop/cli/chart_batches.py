@@ -26,6 +26,8 @@ def batches(
     time = options["time"]
     if time not in cube.dims:
         cube.sop.chart(**options)  # it says what is lacking
+    if cube[time].dtype.kind == "U":  # names have no order to resume by
+        size = cube.sizes[time]
     client = active_client()
     threads = max(sum(client.nthreads().values()), 1) if client else CPU_COUNT
     ends = np.cumsum(cube.chunksizes[time])

@@ -28,7 +28,10 @@ class Plan(NamedTuple):
 def plan_chart(source: Files | Points, options: dict[str, Any]) -> Plan:
     """Chart everything."""
     source.look()
-    return Plan(_bare(source.cube(), source.time, [options.get("season")]), _placed(source, options))
+    cube, options = _bare(source.cube(), source.time, [options.get("season")]), _placed(source, options)
+    if cube.ndim == 2:  # a single field without a time
+        return Plan(cube.expand_dims("time"), {**options, "time": "time"})
+    return Plan(cube, options)
 
 
 def plan_update(

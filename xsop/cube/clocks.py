@@ -66,7 +66,7 @@ def find_clock(
     if not single and dim in along:
         others = {name: ds.variables[name] for name in along if ds[name].ndim == 1}
         return Clock("variable", time_coordinate(xr.Dataset(coords=others), dim))
-    alone = [name for name in dated if _count(ds[name]) == 1 and single]
+    alone = [name for name in dated if ds[name].size == 1 and single]
     for names in (along, alone):
         if names:
             return Clock("variable", _best(ds, names, dim, path))
@@ -117,13 +117,9 @@ def _dated(ds: xr.Dataset) -> list[Any]:
     return [
         name
         for name, v in ds.variables.items()
-        if name not in bounds and v.size and v.ndim <= 1 + (v.dtype == "S1")
+        if name not in bounds and v.size and v.ndim <= 1
         if holds_dates(v) or (v.dtype.kind in "OSUT" and parse_date(_texts(v.values)[0]) is not None)
     ]
-
-
-def _count(da: xr.DataArray) -> int:
-    return da.size // da.shape[-1] if da.dtype == "S1" and da.ndim else da.size
 
 
 def _best(ds: xr.Dataset, names: list[Any], dim: Any, path: str) -> Any:
@@ -153,12 +149,12 @@ def _labels(field: Field, path: str) -> Labels:
         raise DamagedFile(path, f"its frame {absent.argmax()} (from 0) has no time")
     if "scale_factor" in attrs or "add_offset" in attrs:
         values = values * np.float64(attrs.get("scale_factor", 1)) + np.float64(attrs.get("add_offset", 0))
+    if str(attrs.get("dtype")).startswith("timedelta"):  # lead times, as xarray saves them
+        return Labels(xr.coders.CFTimedeltaCoder().decode(xr.Variable("time", values, attrs)).values)
     return Labels(values, units, str(attrs.get("calendar", "standard")).lower())
 
 
 def _texts(values: np.ndarray) -> list[str]:
-    if values.dtype == "S1" and values.ndim:
-        return [b"".join(row).decode(errors="replace") for row in values.reshape(-1, values.shape[-1])]
     return [text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in values.ravel()]
 
 
@@ -197,4 +193,6 @@ def _dates(numbers: np.ndarray, units: str, calendar: str, cftime: bool | None) 
 def _kind(values: np.ndarray, raw: Labels) -> str:
     if values.dtype.kind in "MO":
         return "dates" if values.dtype.kind == "M" else f"dates of the calendar {values[0].calendar}"
+    if values.dtype.kind == "m":
+        return "durations"
     return "text" if values.dtype.kind == "U" else f"numbers in {raw.units}" if raw.units else "numbers"

@@ -142,11 +142,10 @@ def _find_group(path: str, request: Request) -> tuple[str, xr.Dataset, xr.DataAr
 
 
 def _outline(contents: Contents) -> xr.Dataset:
-    """The file as a Dataset in which only scalars, vectors and text hold their values."""
+    """The file as a Dataset in which only scalars and vectors hold their values."""
 
     def variable(field: Field) -> xr.Variable:
-        small = len(field.dims) < 2 or field.dtype == "S1"
-        values = field.read() if small else np.broadcast_to(np.zeros((), field.dtype), field.shape)
+        values = field.read() if len(field.dims) < 2 else np.broadcast_to(np.zeros((), field.dtype), field.shape)
         return xr.Variable(field.dims, values, field.attrs)
 
     plain = {name: field for name, field in contents.fields.items() if len(set(field.dims)) == len(field.dims)}
@@ -162,10 +161,11 @@ def _decoded(stored: dict[Any, xr.Variable]) -> dict[str, xr.Variable]:
         if not np.any(attrs.get("_FillValue", 1)):  # the default of Zarr 2; 0 is a good coordinate
             del attrs["_FillValue"]
         ds = xr.Dataset({"stored": (variable.dims, variable.values, attrs)})
+        durations = str(attrs.get("dtype")).startswith("timedelta")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
             try:
-                ds = xr.decode_cf(ds, decode_coords=False, decode_timedelta=False).load()
+                ds = xr.decode_cf(ds, decode_coords=False, decode_timedelta=durations).load()
             except (ValueError, OverflowError):
                 ds = xr.decode_cf(ds, decode_coords=False, decode_times=False).load()
         coords[str(name)] = ds.variables["stored"]

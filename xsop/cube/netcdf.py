@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import mmap
 from collections.abc import Iterator
 from functools import partial
 from typing import IO, Any
@@ -31,8 +32,9 @@ def open_netcdf(path: str, group: str, data: bytes | None, classic: bool) -> Ite
             if name not in levels[-1].groups:
                 raise DamagedFile(path, f"it has no group {group!r}")
             levels.append(levels[-1].groups[name])
+        on_disk = path if data is None else None
         yield Contents(
-            inherit([{name: _field(variable) for name, variable in level.variables.items()} for level in levels]),
+            inherit([{name: _field(v, on_disk) for name, v in level.variables.items()} for level in levels]),
             lambda: {key: value for level in levels for key, value in _attrs(level).items()},
             partial(_groups, root),
         )
@@ -81,11 +83,52 @@ def classic_length(file: IO[bytes]) -> int:
     return max(ends)
 
 
-def _field(variable: Any) -> Field:
+class _Strings:
+    """A variable of strings, read from a private image of its file.
+
+    HDF5 shares a file among its handles. If the user holds it open too, and strings are read through a handle
+    that is then closed, the next opening crashes the process.
+    """
+
+    def __init__(self, variable: Any, path: str) -> None:
+        self.path, self.shape = path, variable.shape
+        self.name = f"{variable.group().path}/{variable.name}"
+
+    def __getitem__(self, key: Any) -> Any:
+        import netCDF4
+
+        with open(self.path, "rb") as file:
+            image = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with netCDF4.Dataset("in-memory.nc", memory=image) as private:
+            return private[self.name][key]
+
+
+class _Characters:
+    """A variable of characters as strings along its last dimension: bytes unless it names its encoding."""
+
+    def __init__(self, variable: Any) -> None:
+        self.variable, self.shape = variable, variable.shape[:-1]
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        characters = np.ascontiguousarray(self.variable[(*key, slice(None))])
+        texts = characters.view(f"S{characters.shape[-1]}")[..., 0]
+        encoding = _attrs(self.variable).get("_Encoding")
+        return np.char.decode(texts, encoding).astype(object) if encoding else texts
+
+
+def _field(variable: Any, path: str | None) -> Field:
     variable.set_auto_maskandscale(False)
     variable.set_auto_chartostring(False)
     dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
-    return Field(variable.dimensions, dtype, variable, partial(_attrs, variable), variable.chunking)
+    if dtype == "S1" and variable.ndim and variable.shape[-1]:
+        return Field(
+            variable.dimensions[:-1],
+            np.dtype(object),
+            _Characters(variable),
+            lambda: {key: value for key, value in _attrs(variable).items() if key != "_Encoding"},
+        )
+    source = _Strings(variable, path) if path and variable.dtype is str else variable
+    return Field(variable.dimensions, dtype, source, partial(_attrs, variable), variable.chunking)
 
 
 def _attrs(owner: Any) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def within_span(times: np.ndarray, span: slice) -> np.ndarray:
 
 def find_gaps(times: np.ndarray, first: int = 0) -> Gaps | None:
     """The gaps that end at frame ``first`` or later. Earlier frames help to tell the usual step."""
-    if times.dtype.kind not in "MOiuf" or times.size < 3:
+    if times.dtype.kind not in "MmOiuf" or times.size < 3:
         return None
     steps = np.diff(times)
     steps = pd.to_timedelta(steps).to_numpy() if times.dtype.kind == "O" else steps
