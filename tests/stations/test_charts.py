@@ -237,6 +237,10 @@ def test_covariates_may_come_beside_arrays():
     xr.testing.assert_identical(chart, chart_of("ewmac"))
     with pytest.raises(ValueError, match=r"no variable 'weather'.*covariates="):
         model.chart(new.value, calibration=calibration.value, method="ewmac")
+    with pytest.raises(ValueError, match="Give them those names"):
+        model.chart(new, calibration=calibration, covariates=weather.rename("wind"), method="ewmac")
+    with pytest.raises(ValueError, match="the variable itself"):
+        fitted(calibration, covariates="value")
     with pytest.raises(ValueError, match="needs a model with covariates"):
         fitted(calibration).chart(new, method="ewmac")
 

@@ -45,6 +45,7 @@ def test_phases_of_the_first_of_march_and_the_last_day(calendar, year, days):
 
 def test_phases_of_hours_weeks_and_numbers():
     np.testing.assert_allclose(phases(pd.to_datetime(["2024-01-02 06:00"])) * 366, 2.25)
+    np.testing.assert_allclose(phases(pd.to_datetime(["2024-01-02 07:00+01:00"])) * 366, 2.25)
     for use_cftime in (False, True):
         week = xr.date_range("2024-01-02", periods=8, use_cftime=use_cftime)  # from a Tuesday
         np.testing.assert_allclose(phases(week, "7D") * 7, [1, 2, 3, 4, 5, 6, 7, 1])
@@ -199,3 +200,16 @@ def test_data_of_another_kind_than_the_fit_are_pointed_out():
         fitted(ds).decorrelate(ds.value.assign_attrs(units="m"))
     with pytest.raises(ValueError, match="model is of 'value'"):
         fitted(ds).decorrelate(ds[["weather"]])
+
+
+def test_names_in_an_unknown_code_page_do_not_stop_the_values(tmp_path):
+    (tmp_path / "rain.csv").write_bytes(CSV.encode("cp1252"))
+    with pytest.warns(UserWarning, match="encoding="):
+        np.testing.assert_array_equal(xsop.stations.read(tmp_path / "rain.csv").rain, [[1.5, np.nan], [0, 12.25]])
+    assert xsop.stations.read(tmp_path / "rain.csv", encoding="cp1252").station[0] == "Köln"
+
+
+def test_a_column_whose_values_begin_late_is_read():
+    table = network(periods=3).to_dataframe()
+    table.iloc[:1400, 0] = np.nan
+    assert xsop.stations.read(io.StringIO(table.to_csv())).value.count() == 40

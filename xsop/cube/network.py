@@ -66,7 +66,9 @@ class Network:
             raise ValueError(
                 f"{name!r} has dimensions {other.dims}, but the data have {self.layout.dims}. Rename them."
             )
-        other = as_float(with_time_labels(other, self.time) if self.time in other.dims else other, name)
+        if self.time in other.dims:
+            other = _ordered(with_time_labels(other, self.time), self.time)
+        other = as_float(other, name)
         for dim in other.dims:
             if dim in other.indexes and dim in self.layout.indexes:
                 other = self._matched(name, other, dim)
@@ -187,6 +189,8 @@ def _ordered(obj: Any, time: Hashable) -> Any:
     index = obj.get_index(time)
     if index.inferred_type == "string":
         raise ValueError(f"The labels of {time!r} are text. Convert them with pandas.to_datetime.")
+    if getattr(index, "tz", None) is not None:  # in UTC, like the times of tables and files
+        obj = obj.assign_coords({time: index.tz_convert(None)})
     if not index.is_monotonic_increasing:
         obj = obj.sortby(time)
     check_order(obj, time)

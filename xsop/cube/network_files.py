@@ -1,6 +1,7 @@
 """Station data from a long table, with one row for each time and station, or from a NetCDF file or Zarr store."""
 
 import os
+import warnings
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 
 from xsop.cube.readers import open_file
 from xsop.cube.tables import USUAL_NAMES, Table
+from xsop.cube.tables_numbers import NO_VALUE
 
 _STATIONS = ("stationid", "stationsid", "station", "siteid", "site", "stationname", "sitename")
 _MOST_CELLS = 200  # for each row; times that the stations do not share would otherwise fill the memory
@@ -67,7 +69,7 @@ def read_network(
     label = table.find("station", station) if station is not None else _station_column(table)
     taken = {*clock, *axes.values(), label}
     spare = [name for name in table.columns if name not in taken and str(name).strip()]
-    columns = {name: table.find("var", name) for name in variables or filter(table.is_numeric, spare)}
+    columns = {name: table.find("var", name) for name in variables or [n for n in spare if _holds_numbers(table, n)]}
     if not columns:
         raise ValueError(f"Found no column of numbers in {table.name} beside time and position. It needs the values.")
 
@@ -123,6 +125,17 @@ def _station_column(table: Table) -> Hashable | None:
     return next((name for name in found if name is not None), None)
 
 
+def _holds_numbers(table: Table, name: Hashable) -> bool:
+    """The top of a column decides, unless the values only begin further down."""
+    if table.is_numeric(name):
+        return True
+    try:
+        late = all(cell.lower() in NO_VALUE for cell in table.text(name)[:20])
+        return late and not np.isnan(table.numbers(name)).all()
+    except ValueError:
+        return False
+
+
 def _counts_time(table: Table, clock: tuple[Any, ...], date_format: str | None) -> bool:
     """Whether the times are plain numbers, too small for any spelling of a date."""
     if date_format is not None or len(clock) > 1 or not table.is_numeric(clock[0]):
@@ -138,7 +151,11 @@ def _naming_column(table: Table, columns: list[Hashable], places: np.ndarray, ro
     spots = pd.DataFrame(places[rows])
     for name in columns:
         if not table.is_numeric(name) and table.columns.count(name) == 1:
-            pairs = spots.assign(label=table.text(name)[rows]).drop_duplicates()
+            try:
+                pairs = spots.assign(label=table.text(name)[rows]).drop_duplicates()
+            except ValueError as error:  # an unknown code page; the values do not depend on it
+                warnings.warn(f"The column {name!r} cannot name the stations. {error}", stacklevel=2)
+                continue
             if pairs["label"].is_unique and not pairs.duplicated([0, 1]).any() and (pairs["label"] != "").all():
                 return name
     return None

@@ -30,23 +30,13 @@ def plot_stations(chart: Any, at: Any = None, ax: Axes | None = None) -> Axes:
         frame = frame_at(chart, time, at)
     name = "shift" if "shift" in frame else "contribution"
     frame = frame[[name, "contribution", "alarm"]].compute()
-    values, places = frame[name].values.ravel(), places_of(frame)
+    values = frame[name].values.ravel()
     reach = np.abs(np.nan_to_num(values)).max() or 1
     ax = new_axes(ax, (6.5, 5.5))
     gridded = _map(ax, frame, values, label_of(frame[name]), cmap="RdBu_r", vmin=-reach, vmax=reach)
 
-    push, names = np.nan_to_num(sign * frame["contribution"].values), names_of(frame)
-    for k in np.argsort(-push)[: 0 if gridded else _NAMED]:
-        if push[k] > 0.05 * push.max():
-            label = plain(frame["station"].values[k] if names is None else names[k])
-            ax.annotate(
-                label,
-                places[k],
-                xytext=(6, 5),
-                textcoords="offset points",
-                fontsize="small",
-                path_effects=[withStroke(linewidth=2.5, foreground="white")],
-            )
+    if not gridded:
+        _name_strongest(ax, frame, np.nan_to_num(sign * frame["contribution"].values))
     when = time_text(frame[time].values[()]) if time in frame.coords else ""
     state = "alarm" if frame["alarm"] else "no alarm"
     ax.set_title(f"{str(chart.attrs.get('method', '')).upper()} {when}: {state}", loc="left", fontsize="medium")
@@ -81,6 +71,19 @@ def plot_mean(mean: Any, observed: xr.DataArray | None = None, at: Any = None) -
         "average over time" if at is None else time_text(shown[time].values[()]), loc="left", fontsize="medium"
     )
     return left, right
+
+
+def _name_strongest(ax: Axes, stations: xr.Dataset, push: np.ndarray) -> None:
+    """A name that would run into that of a stronger station is left out."""
+    places, names = places_of(stations), names_of(stations)
+    named: list[int] = []
+    room = np.ptp(places, axis=0).max() * np.array([0.2, 0.045])
+    style: dict[str, Any] = {"fontsize": "small", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
+    for k in np.argsort(-push)[:_NAMED]:
+        if push[k] > 0.05 * push.max() and not (np.abs(places[named] - places[k]) < room).all(axis=1).any():
+            label = plain(stations["station"].values[k] if names is None else names[k])
+            ax.annotate(label, places[k], xytext=(0, 7), textcoords="offset points", ha="center", **style)
+            named.append(k)
 
 
 def _wrapped(label: str) -> str:

@@ -102,6 +102,8 @@ def covariates_for(names: list[str], covariates: Any, purpose: str) -> Covariate
     if not names:
         raise ValueError(f"{purpose} needs a model with covariates. Fit one with covariates=.")
     given = check_covariates(covariates)
+    if given and not set(given) & set(names):
+        raise ValueError(f"covariates= holds {list(given)}, but the model's are {names}. Give them those names.")
     return {name: given.get(name) for name in names}
 
 
@@ -122,6 +124,8 @@ def observe(data: Any, settings: Mapping[str, Any], covariates: Covariates, stri
         names |= dict.fromkeys(absent - {"var"} if isinstance(data, xr.Dataset) else absent | {"var"})
         if names["var"] is not None and names["var"] not in known:
             raise ValueError(f"The model is of {names['var']!r}, which these data lack. Pass the variable itself.")
+    if names["var"] in inside:
+        raise ValueError(f"{names['var']!r} is the variable itself. Leave it out of covariates= and phase=.")
     for name in inside:
         if name not in known:
             cure = "Add it as a coordinate." if name == phase else "Pass it in covariates=, or pass a Dataset with it."
