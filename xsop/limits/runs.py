@@ -42,7 +42,7 @@ class Curve:
     @classmethod
     def of(cls, rows: np.ndarray, runs: int, top: float = math.inf) -> "Curve":
         """Add up the rows of ``runs`` runs that stopped above ``top``."""
-        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        rows = rows[np.argsort(rows[:, 0])]
         # Values that differ by rounding alone are one level.
         ends = np.flatnonzero(np.diff(rows[:, 0], append=np.inf) > 1e-7 * np.abs(rows[:, 0]))
         known = np.count_nonzero(rows[ends, 0] <= top)
