@@ -33,6 +33,7 @@ def cube():
     values[gaps] = np.nan
     coords = {
         "time": pd.date_range("2020", periods=6),
+        "run": ("time", np.arange(6)),
         "y": -np.arange(18.0),
         "x": np.arange(21.0) ** 1.5,
         "crs": ((), 0, {"grid_mapping_name": "polar_stereographic"}),

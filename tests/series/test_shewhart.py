@@ -100,7 +100,11 @@ def test_resumed_from_a_file_equals_one_run(cube, subgroup, tmp_path):
 
 @pytest.mark.parametrize("function", [chart, variogram, sigma, lambda cube: ordinal_test(cube, fdr=True)])
 def test_results_save_as_they_are(cube, function, tmp_path):
-    result = function(cube.chunk(time=(5, 30, 26), x=(1, 3)))
+    lazy_coords = {
+        "issued": cube["time"].variable.to_base_variable().chunk(),
+        "lon": xr.Variable("x", range(4)).chunk(),
+    }
+    result = function(cube.chunk(time=(5, 30, 26), x=(1, 3)).assign_coords(lazy_coords))
     result = result if isinstance(result, xr.Dataset) else result.to_dataset()
     for variable in result.data_vars.values():
         assert {"long_name", "units"} <= set(variable.attrs)

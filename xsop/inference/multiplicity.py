@@ -30,7 +30,7 @@ def with_fdr(result: xr.Dataset, fdr: Any) -> xr.Dataset:
     if "grid_mapping" in pvalue.attrs:
         adjusted.attrs["grid_mapping"] = pvalue.attrs["grid_mapping"]
     if pvalue.chunks is not None:
-        adjusted = adjusted.chunk(result["pvalue"].chunksizes)
+        adjusted = adjusted.chunk(result.variables["pvalue"].chunksizes)
     return result.assign(pvalue_fdr=adjusted).assign_attrs(fdr=" ".join(map(str, dims)))
 
 

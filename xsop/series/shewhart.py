@@ -103,7 +103,8 @@ def chart(
         seen = int(last["state_values"])
 
     if values.chunks is not None:
-        center, sigma = (part.chunk({dim: values.chunksizes[dim] for dim in part.dims}) for part in (center, sigma))
+        chunks = values.variable.chunksizes  # lazy coordinates may have others
+        center, sigma = (part.chunk({dim: chunks[dim] for dim in part.dims}) for part in (center, sigma))
     reach = settings["k"] * sigma.where(sigma > 0)
     counted = xr.DataArray(seen + settings["subgroup"] * np.arange(1, len(values) + 1), dims=[series.time])
     label = str(series.data.attrs.get("long_name") or series.data.name or "value")
