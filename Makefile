@@ -16,7 +16,7 @@ lint: .venv/dev
 
 # This also runs the notebooks.
 docs: .venv/dev
-	$(BIN)/sphinx-build -W --keep-going -q docs docs/_build
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build -W --keep-going -q docs docs/_build
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

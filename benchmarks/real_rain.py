@@ -28,11 +28,16 @@ DESIGNS = {
     "the same, `lam=0.5`": {**HEAVY, "lam": 0.5},
     'the same, `classes="direction"`': {**HEAVY, "classes": "direction"},
 }
+# The untouched storm as its own baseline. This shows what a baseline with a storm's whole life leaves to detect.
+WHOLE_STORM = {
+    "`valid=(1, None), min_squares=1000`": HEAVY,
+    '`classes="direction"` too': {**HEAVY, "classes": "direction"},
+}
 
 
 def watched(rain, options):
     """The chart's frames from the start of the fault on, less the skipped ones."""
-    chart = rain.sop.chart(baseline=BASELINE, **options).isel(time=slice(START, None))
+    chart = rain.sop.chart(**options).isel(time=slice(START, None))
     return chart.isel(time=chart.raw.notnull())
 
 
@@ -46,7 +51,11 @@ def main():
     for cube, fault in zip(faulty, FAULTS.values(), strict=True):
         cube[START:] = np.round(fault(rain.values[START:]) / STEP) * STEP
     rows = []
-    for name, options in DESIGNS.items():
+    designs = {name: {**options, "baseline": BASELINE} for name, options in DESIGNS.items()}
+    designs |= {
+        f"whole storm as baseline, {name}": {**options, "baseline": rain} for name, options in WHOLE_STORM.items()
+    }
+    for name, options in designs.items():
         clean = watched(rain, options)
         untouched = f"{int(clean.alarm.sum())} of {clean.sizes['time']}", first_alarm(clean)
         rows.append((name, *untouched, *(first_alarm(watched(cube, options)) for cube in faulty)))

@@ -38,9 +38,7 @@ def test_a_chain_equals_the_direct_chart(step, options, no_compute):
 
 
 @pytest.mark.parametrize("form", ["netcdf", 2, 3])
-@pytest.mark.parametrize(
-    ("step", "options"), [*zip(STEPS, OPTIONS[::-1], strict=True), ("frequencies", {"window": 2})]
-)
+@pytest.mark.parametrize(("step", "options"), [*zip(STEPS, OPTIONS[::-1], strict=True), ("frequencies", {"window": 2})])
 def test_a_saved_step_chains_too(step, options, form, tmp_path):
     saved = reopened(getattr(CUBE.chunk(time=(3, 5, 4), y=10, x=12).sop, step)(**options), tmp_path, form)
     xr.testing.assert_identical(saved.sop.chart().compute(), CUBE.sop.chart(**options))

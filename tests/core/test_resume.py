@@ -59,6 +59,14 @@ def test_a_step_a_single_frame_or_no_frame_resumes():
         assert nothing.sop.chart(resume=first).sizes["time"] == 0
 
 
+def test_frames_with_names_resume_in_the_order_given():
+    shots = CUBE[:12].assign_coords(time=[f"shot{k}" for k in range(12)])
+    first = shots[:11].sop.chart()
+    xr.testing.assert_identical(shots[11:].sop.chart(resume=first), shots.sop.chart().isel(time=[11]))
+    with pytest.raises(ValueError, match="'shot9' is in the chart"):
+        shots[9:].sop.chart(resume=first)
+
+
 def test_frames_without_labels_are_counted_on():
     dry = xr.DataArray(np.zeros((9, 12, 12)), dims=("time", "y", "x"))
     first = dry[:4].sop.chart()

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xsop.charts.form import is_chart, time_of
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**19
 _TOP_STATIONS = 5
 _TILE_DIMS = ("tile_y", "tile_x")
 

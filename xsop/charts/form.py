@@ -80,7 +80,8 @@ def last_frame(earlier: Any, kind: str) -> tuple[xr.Dataset, dict[str, Any]]:
     time = time_of(earlier)
     if earlier.sizes[time] == 0 or not any(str(name).startswith("state") for name in earlier.data_vars):
         raise ValueError("The chart in resume= has no frames, or has lost its state variables. Pass it whole.")
-    if time in earlier.indexes and not earlier.indexes[time].is_monotonic_increasing:
+    index = earlier.get_index(time)
+    if index.inferred_type != "string" and not index.is_monotonic_increasing:
         raise ValueError(f"The chart in resume= is not in time order. Sort it with .sortby({time!r}).")
     return earlier.isel({time: -1}), settings
 
@@ -92,7 +93,12 @@ def check_later(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset, time: Hasha
         raise ValueError("Only one of the chart in resume= and the new frames has time labels. Label both.")
     if time not in new.indexes or new.sizes[time] == 0:
         return
-    last, first = earlier.indexes[old_time][-1], new.indexes[time][0]
+    old, index = earlier.indexes[old_time], new.indexes[time]
+    if old.inferred_type == index.inferred_type == "string":  # names have no order
+        if (seen := index[index.isin(old)]).size:
+            raise ValueError(f"The frame {seen[0]!r} is in the chart in resume= already. Pass only new frames.")
+        return
+    last, first = old[-1], index[0]
     try:
         later = bool(first > last)
     except TypeError:

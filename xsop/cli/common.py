@@ -27,7 +27,7 @@ def _option(*names: str, **settings: Any) -> Callable[[Any], Any]:
 
 OPTIONS = {
     "var": _option("--var", help="The variable, if there are several."),
-    "time": _option("--time", help="The time dimension, if it is not found."),
+    "time": _option("--time", help="The dimension, variable or attribute that holds the time, or 'filename'."),
     "y": _option("--y", help="The y dimension, if it is not found."),
     "x": _option("--x", help="The x dimension, if it is not found."),
     "delay": _option("--delay", type=Pair(), help="Cells between a square's corners.  [default: 1]"),

@@ -37,7 +37,7 @@ def find_variable(obj: xr.DataArray | xr.Dataset, var: Hashable | None = None, g
             raise ValueError(f"var={var!r} picks a variable of a Dataset, but this is the array {obj.name!r}.")
         return obj
     if var is None:
-        found = _candidates(obj, grid)
+        found = candidates(obj, grid)
         if not found:
             kind = "a grid with two spatial dimensions" if grid else "a numeric array"
             raise ValueError(f"None of the variables ({_listed(obj.data_vars)}) is {kind}. Name one with var=.")
@@ -119,7 +119,7 @@ def holds_dates(variable: xr.Variable) -> bool:
     return variable.dtype.kind == "M" or " since " in str(variable.attrs.get("units", ""))
 
 
-def _candidates(ds: xr.Dataset, grid: bool) -> list[Hashable]:
+def candidates(ds: xr.Dataset, grid: bool) -> list[Hashable]:
     links = ("bounds", "climatology", "grid_mapping", "coordinates", "ancillary_variables")
     helpers = {name for variable in ds.variables.values() for link in links for name in _named_by(variable, link)}
     timelike = {dim for dim in ds.dims if str(dim).lower() in _NAMES["time"]}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsop.cube.axes import _candidates, find_axes, find_variable, holds_dates
+from xsop.cube.axes import candidates, find_axes, find_variable, holds_dates
 from xsop.cube.clocks import Clock, find_clock
 from xsop.cube.contents import POSITIONS, Contents, DamagedFile, Field
 from xsop.cube.dates import check_time_format
@@ -105,7 +105,7 @@ def _find_group(path: str, request: Request) -> tuple[str, xr.Dataset, xr.DataAr
     group = "/".join(part for part in f"{request.group or ''}/{inner}".split("/") if part)
 
     def names(ds: xr.Dataset) -> list[Any]:
-        return [name] * (name in ds.data_vars) if name else _candidates(ds, grid=True)
+        return [name] * (name in ds.data_vars) if name else candidates(ds, grid=True)
 
     with open_file(path) as contents:
         ds, groups = _outline(contents), []
@@ -123,7 +123,7 @@ def _find_group(path: str, request: Request) -> tuple[str, xr.Dataset, xr.DataAr
         found = [f"{each}/{var}" for each, outline in outlines.items() for var in names(outline)]
         if len(found) > 1 or (outlines and name and not found):
             found = found or [
-                f"{each}/{var}" for each, outline in outlines.items() for var in _candidates(outline, grid=True)
+                f"{each}/{var}" for each, outline in outlines.items() for var in candidates(outline, grid=True)
             ]
             raise ValueError(f"Name one variable of {path} with var=: {', '.join(map(repr, found))}.")
         group = found[0].rpartition("/")[0] if found else ""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xsop.kernels.compile import jit
-from xsop.kernels.smoothing import _measure
+from xsop.kernels.smoothing import measure
 
 
 @jit
@@ -28,7 +28,7 @@ def advance(
         if not np.isnan(parts[frame, 0]):
             for k in range(parts.shape[1]):
                 levels[run, k] = lam * parts[frame, k] + (1 - lam) * levels[run, k]
-            statistic = _measure(levels[run], form)
+            statistic = measure(levels[run], form)
             alarmed[run] = statistic < limits[0] or statistic > limits[1]
         if alarmed[run] or ages[run] == horizon:
             run += 1

@@ -41,7 +41,7 @@ def smooth(
 
 
 @inner
-def _measure(levels: np.ndarray, form: int) -> float:
+def measure(levels: np.ndarray, form: int) -> float:
     if form == 0:
         return levels[0]
     q, total = levels.size, 0.0
@@ -74,7 +74,7 @@ def _smooth(_, series, frames, start, lam, weight_lam, form, reset, lines, state
             for p in range(parts):
                 states[t, p] = lam * series[t, p] + (1 - lam) * states[t, p]
             states[t, parts] = weight
-            statistic = center + _measure(states[t, :parts], form) / weight
+            statistic = center + measure(states[t, :parts], form) / weight
         lower, upper = center + lower / weight, center + upper / weight
         alarm = statistic < lower or statistic > upper
         lines[t, 0], lines[t, 1], lines[t, 2], lines[t, 3] = statistic, lower, upper, alarm

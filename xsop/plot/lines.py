@@ -41,7 +41,8 @@ def plot_chart(chart: xr.Dataset, time: Hashable, ax: Axes | None) -> Axes:
     if not np.array_equal(lines["raw"], lines["statistic"], equal_nan=True):
         ax.plot(t, lines["raw"], ".", color=FAINT, markersize=dots, label="single frames", zorder=1)
         # Single frames may widen the view, but not so far that the chart is lost.
-        ax.set_ylim(max(ax.get_ylim()[0], 2 * low - high), min(ax.get_ylim()[1], 2 * high - low))
+        margin = 3 * (high - low)
+        ax.set_ylim(max(ax.get_ylim()[0], low - margin), min(ax.get_ylim()[1], high + margin))
     return _finish(ax, chart, time, label_of(chart["statistic"]))
 
 

@@ -1,0 +1,114 @@
+"""The package as a whole: its layers, its start-up, its threads, and the examples in the manual."""
+
+import ast
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import xsop
+
+PACKAGE, ROOT = Path(xsop.__file__).parent, Path(__file__).parents[1]
+LAYERS = [
+    {"options", "progress", "version"},
+    {"kernels"},
+    {"cube"},
+    {"limits"},
+    {"charts"},
+    {"inference", "series", "processes", "stations"},
+    {"plot", "tutorial"},
+    {"accessor"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+# Libraries that only these parts may use.
+OWNERS = {"numba": {"kernels"}, "llvmlite": {"kernels"}, "matplotlib": {"plot", "cli"}, "click": {"cli"}}
+OWNERS |= {library: {"cube", "tutorial"} for library in ("netCDF4", "zarr", "fsspec", "rasterio")}
+
+
+def imports():
+    """Each file, the part of the package it belongs to, and each module it imports, split at the dots."""
+    for path in sorted(PACKAGE.rglob("*.py")):
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((path.name, part, f"{prefix}{alias.name}".split(".")) for alias in node.names)
+
+
+def test_imports_point_down():
+    level = {part: k for k, layer in enumerate(LAYERS) for part in layer}
+    inside = [(file, part, name[1]) for file, part, name in imports() if name[0] == "xsop" and name[1] != part]
+    assert inside
+    assert [found for found in inside if level[found[2]] >= level[found[1]]] == []
+
+
+def test_libraries_stay_in_their_layer():
+    strays = [(file, part, name[0]) for file, part, name in imports() if part not in OWNERS.get(name[0], {part})]
+    strays += [
+        (file, part, name[0]) for file, part, name in imports() if part == "kernels" and name[0] in ("xarray", "dask")
+    ]
+    assert strays == []
+
+
+def run(code, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=cwd, env={**os.environ, **environment}
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()[-1]
+
+
+def test_importing_and_help_load_nothing_heavy():
+    code = "import sys, xsop.cli; xsop.cli.main(['--help']); print({'numba', 'matplotlib', 'scipy'} & set(sys.modules))"
+    assert run(code) == "set()"
+
+
+CHART = """
+import numpy as np, xarray as xr, xsop
+cube = xr.DataArray(np.zeros((64, 40, 40), "f4"), dims=("time", "y", "x")).chunk(time=1)
+print(xsop.__file__, cube.sop.chart().compute(num_workers=8).n_squares.sum().item())
+"""
+
+
+def test_kernels_run_in_threads_under_the_workqueue_layer():
+    assert run(CHART, NUMBA_THREADING_LAYER="workqueue").endswith(f" {64 * 39 * 39}")
+
+
+def test_no_folder_for_the_cache_is_no_obstacle(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "xsop", ignore=shutil.ignore_patterns("__pycache__"))
+    blocked = tmp_path / "xsop" / "kernels" / "__pycache__"
+    blocked.touch()  # a file in place of a folder stops root too
+    found = run(CHART, cwd=tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="")
+    assert found == f"{tmp_path / 'xsop' / '__init__.py'} {64 * 39 * 39}"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch):
+    from xsop.options import import_extra
+
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.raises(ImportError, match=r"pip install 'xsop\[geotiff\]'"):
+        import_extra("rasterio", "geotiff", "Reading GeoTIFF")
+
+
+PAGES = [
+    path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if ">>> " in path.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_in_the_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = re.sub(r"^```.*$", "", page.read_text("utf-8"), flags=re.MULTILINE)
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    results = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(examples)
+    plt.close("all")
+    assert results.attempted > 0
+    assert results.failed == 0
