@@ -42,7 +42,10 @@ def run_lengths(mask):
             charts[k] = cube.sop.chart(missing=-1, reset=True, resume=charts[k], **design)
             frames[k] += charts[k].raw.count().item()
             alarms[k] += charts[k].alarm.sum().item()
-    return [f"{n / a:.0f} ± {n / a**1.5:.0f}" if a else "no alarm" for n, a in zip(frames, alarms, strict=True)]
+    return [
+        f"{n / a:.0f} ± {n / a**1.5:.0f}" if a else "all skipped" if n == 0 else "no alarm"
+        for n, a in zip(frames, alarms, strict=True)
+    ]
 
 
 if __name__ == "__main__":

@@ -128,6 +128,7 @@ def lasting_cube():
     """Made without a random generator, whose streams NumPy may change."""
     t, i, j = np.ogrid[:60, :24, :26]
     values = np.maximum((t * 7919 + i * 104729 + j * 1299709 + i * j * (t + 3)) % 23 - 16.0, 0)
+    values[47:54] += j  # a slope, so that the charts are in alarm where they resume
     return slow.cube(np.where((i * j + t) % 37 == 0, np.nan, values)).assign_coords(half=("time", np.arange(60) % 2))
 
 

@@ -53,6 +53,13 @@ def test_each_region_is_charted_as_the_masked_grid(options):
         )
 
 
+def test_a_region_has_the_pairs_of_the_masked_grid():
+    shares = CUBE.chunk(y=9, x=7).sop.frequencies(regions=LABELS, classes="rotation", delay=(1, 2)).compute()
+    for label in (0, 7):
+        alone = CUBE.where(label == LABELS).sop.frequencies(classes="rotation", delay=(1, 2))
+        xr.testing.assert_equal(shares.sel(region=label, drop=True), alone)
+
+
 def test_a_map_leaves_out_the_squares_on_a_border():
     codes, whole = CUBE.sop.types(tile=10, delay=2), CUBE.sop.types(delay=2)
     inside = (np.arange(39)[:, None] % 10 < 8) & (np.arange(28) % 10 < 8)

@@ -51,7 +51,8 @@ def sum_blocks(
     if cube.chunks is None:
         return _join([gather(kernel(*block)) for block in _slices(cube, keys)])
     data, spans = _extended(cube.data, halo, least=halo)
-    name, tasks, origin = f"counts-{tokenize(kernel, data, keys)}", {}, [0] * len(zones + fields)
+    tasks: dict[Any, Any] = {}
+    name, origin = f"counts-{tokenize(kernel, data, keys)}", [0] * len(zones + fields)
     for frames, blocks in _tasks(kernel, data, keys, spans):
         if len(blocks) == 1:
             tasks[name, *frames, *origin] = (gather, blocks[0][1])
@@ -126,7 +127,7 @@ def _run(kernel: Kernel, rows: Span, columns: Span, block: np.ndarray, keys: np.
     return kernel(np.asanyarray(block), keys, rows, columns)
 
 
-def _array(name: str, tasks: dict[Any, Any], data: dsa.Array, chunks: list[tuple[int, ...]], dtype: Any) -> dsa.Array:
+def _array(name: str, tasks: dict[Any, Any], data: Any, chunks: list[tuple[int, ...]], dtype: Any) -> dsa.Array:
     """The array that has the frames of ``data``, and then these chunks."""
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data])
     return dsa.Array(
@@ -140,5 +141,5 @@ def _gather(*blocks: tuple[np.ndarray, np.ndarray], zones: tuple[int, ...], fiel
     if len(blocks) > 1 or touched.size < math.prod(zones):
         table = np.zeros((*frames, math.prod(zones), *fields), dtype)
         for touched, found in blocks:
-            table[*[slice(None)] * len(frames), touched] += found
+            np.moveaxis(table, len(frames), 0)[touched] += np.moveaxis(found, len(frames), 0)
     return table.reshape(*frames, *zones, *fields)

@@ -40,7 +40,9 @@ def chart(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.Datase
     sizes = measure.size(geometry.table)
     recursion = Recursion(
         measure,
-        *(settings[name] for name in ("lam", "side", "reset")),
+        lam=settings["lam"],
+        side=settings["side"],
+        reset=settings["reset"],
         seeds=settings["seeds"] is not None,
         least=np.clip(sizes, 1, settings["min_squares"]),
         target_sd=geometry.target_sd(measure)[0] if weighted else None,
@@ -200,7 +202,7 @@ def _dressed(
 ) -> xr.Dataset:
     dims = table.dims[: -len(INNER)]
     state = xr.DataArray(results.pop("state"), dims=(*dims, *_STATE_DIMS))
-    arrays = {name: xr.DataArray(values, dims=dims) for name, values in results.items()}
+    arrays: dict[str, Any] = {name: xr.DataArray(values, dims=dims) for name, values in results.items()}
     size = ("n_pairs", "complete pairs") if measure.statistic == "acf" else ("n_squares", "complete squares")
     extra = {size[0]: named(arrays.pop("size"), size[1])}
     if attrs["seeds"]:

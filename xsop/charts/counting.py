@@ -112,8 +112,9 @@ class Squares:
             if self.recode is not None:
                 spans = (*rows[:2], rows[2] + delay[0]), (*columns[:2], columns[2] + delay[1])
             layout = block_layout(self.zones, *spans, (delay,))
+            beside = block_layout(self.zones, *spans, (delay,), delay[1]) if self.zones.regions else None
             maps = (self.codes(block, keys[..., k], delay, origin) for k in range(keys.shape[-1]))
-            tables.append(np.concatenate([count_codes(codes, number, layout) for codes in maps], axis=-3))
+            tables.append(np.concatenate([count_codes(codes, number, layout, beside) for codes in maps], axis=-3))
         return layout.zones, np.concatenate(tables, axis=-2)[..., : number + len(overlaps(self.classes))]
 
 

@@ -65,7 +65,8 @@ def _blocks(chart: xr.Dataset, dims: list[Hashable], tile_axes: int) -> list[_Ru
     step = max(1, _BLOCK_VALUES // max(math.prod(slices), 1))
     starts = range(0, max(frames, 1), step)
     if arrays[0].chunks is None:
-        return [_runs(*(array[k : k + step].values for array in arrays), k, tile_axes) for k in starts]
+        parts = ([array[k : k + step].values for array in arrays] for k in starts)
+        return [_runs(part[0], part[1], part[2], k, tile_axes) for part, k in zip(parts, starts, strict=True)]
     # One graph for all blocks, so that a chart that is still lazy reads its cube once.
     lazy = [array.chunk(dict(zip(dims, (step, *slices), strict=True))).data for array in arrays]
     pieces = zip(*(array.to_delayed(optimize_graph=False).ravel() for array in lazy), starts, strict=True)

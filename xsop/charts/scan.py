@@ -79,6 +79,6 @@ def _last_state(results: Mapping[str, np.ndarray]) -> np.ndarray:
 
 def _output(field: str, sample: np.ndarray, steps: HighLevelGraph, name: str, chunks: tuple[int, ...]) -> dsa.Array:
     own, pick = f"{field}-of-{name}", operator.itemgetter(field)
-    layer = {(own, k, *[0] * (sample.ndim - 1)): (pick, (name, k)) for k in range(len(chunks))}
+    layer: dict[Any, Any] = {(own, k, *[0] * (sample.ndim - 1)): (pick, (name, k)) for k in range(len(chunks))}
     graph = HighLevelGraph({**steps.layers, own: layer}, {**steps.dependencies, own: {name}})
     return dsa.Array(graph, own, (chunks, *((size,) for size in sample.shape[1:])), meta=sample)

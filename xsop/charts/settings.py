@@ -18,7 +18,18 @@ MAX_SEEDS = 10_000
 MIN_SQUARES = 10
 
 COUNTING = ("delay", "window", "ties", "seed", "missing", "valid", "tile", "regions", "classes")
-CHARTING = ("statistic", "lam", "arl0", "limit", "center", "side", "scope", "reset", "seeds", "min_squares")
+CHARTING: tuple[str, ...] = (
+    "statistic",
+    "lam",
+    "arl0",
+    "limit",
+    "center",
+    "side",
+    "scope",
+    "reset",
+    "seeds",
+    "min_squares",
+)
 CHARTING += ("marginal", "baseline", "season", "resample")
 GRID = ("variable", "y_dim", "x_dim", "shape", "y_range", "x_range")
 

@@ -43,7 +43,9 @@ def open_source(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> Sou
     data = _variable(obj, var)
     step, order = data.attrs.get("xsop_step"), data.dims
     fixed = {} if step is None else _settled(data.attrs, step)
-    about = stored(data.attrs, GRID) if step else {"variable": None if data.name is None else str(data.name)}
+    about: dict[str, Any] = (
+        stored(data.attrs, GRID) if step else {"variable": None if data.name is None else str(data.name)}
+    )
     if step and time is None and data.attrs.get("time_dim") in data.dims:
         time = data.attrs["time_dim"]
 
@@ -91,5 +93,5 @@ def _settled(attrs: Mapping[Any, Any], step: str) -> dict[str, Any]:
     return settled
 
 
-def _bare_axes(about: Mapping[str, Any]) -> dict[Any, None]:
+def _bare_axes(about: Mapping[str, Any]) -> dict[Any, Any]:
     return {about["y_dim"]: None, about["x_dim"]: None}

@@ -128,7 +128,9 @@ def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
 
 
 @functools.lru_cache(maxsize=128)
-def block_layout(zones: Zones, rows: Span, columns: Span, delays: tuple[tuple[int, int], ...]) -> Layout:
+def block_layout(
+    zones: Zones, rows: Span, columns: Span, delays: tuple[tuple[int, int], ...], shift: int = 0
+) -> Layout:
     """The layout of one spatial block. Each process works it out once, for all the frames it counts."""
     labels = zones.labels(*(slice(start, start + size) for start, _, size in (rows, columns)))
-    return make_layout((rows[2], columns[2]), delays, labels, own=(rows[1], columns[1]))
+    return make_layout((rows[2], columns[2]), delays, labels, own=(rows[1], columns[1]), shift=shift)

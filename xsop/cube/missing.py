@@ -100,7 +100,9 @@ def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cell
         if packed:  # unpacking rounds, so 0.3 must match 3 * 0.1
             low, high = (end + sign * min(3e-7 * (abs(end) + abs(offset)), abs(scale) / 4)
                          for end, sign in ((low, -1), (high, 1)))  # fmt: skip
-        return tuple(sorted((end - offset) / scale for end in (low, high))) if undecoded else (low, high)
+        if undecoded:
+            low, high = sorted((end - offset) / scale for end in (low, high))
+        return low, high
 
     def stored(low: float, high: float) -> Span:
         if undecoded or not packed:

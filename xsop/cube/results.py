@@ -33,7 +33,9 @@ def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
             f"release reads formats up to {FORMAT}. Upgrade xsop."
         )
     plain = {name: np.asarray(value).tolist() for name, value in attrs.items()}
-    settings = {name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()}
+    settings: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()
+    }
     if "seed" in settings:
         settings["seed"] = int(settings["seed"])
     return settings

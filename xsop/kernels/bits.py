@@ -7,16 +7,21 @@ them to whatever the processor has. They check no bounds: the caller keeps 64 ce
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
+from numba.core import cgutils
 
 LANES = 64
 _WORD = ir.IntType(64)
+intrinsic: Any = extending.intrinsic  # callers leave out the first parameter, which type checkers cannot know
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [start])
 
 
 def _load(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
     vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
-    address = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    address = _address(context, builder, kind, array, start)
     return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
 
 
@@ -78,6 +83,22 @@ def between(_: Any, values: Any, first: Any, low: Any, high: Any) -> Any:
         return builder.bitcast(builder.and_(above, below), _WORD)
 
     return types.uint64(values, types.intp, values.dtype, values.dtype), build
+
+
+@intrinsic
+def prefetch(_: Any, values: Any, first: Any) -> Any:
+    """Ask for 64 cells to be brought into the outer cache. This is safe beyond the end of the array."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        start = builder.bitcast(_address(context, builder, values, *args), cgutils.voidptr_t)
+        for line in range(values.dtype.bitwidth // 8):
+            # Read, low locality, data. High locality fetches to the first cache, and halves the speed.
+            builder.call(fetch, [builder.gep(start, [_WORD(64 * line)]), flag(0), flag(1), flag(1)])
+
+    return types.void(values, types.intp), build
 
 
 @intrinsic

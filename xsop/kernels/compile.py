@@ -14,7 +14,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 _COMPILING = threading.Lock()
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _GIL_THRESHOLD = 500  # NumPy keeps the GIL unless a gufunc's outputs hold more elements than this
 
 
@@ -31,7 +31,7 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which Python cannot call. It may not allocate, so its slices need no reference counts."""
-    return numba.njit(error_model="numpy", _nrt=False, forceinline=True, **_NO_WRAPPERS)(function)
+    return numba.njit(error_model="numpy", **_INNER)(function)
 
 
 def gufunc(layout: str, signature: str, **options: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -33,11 +33,13 @@ def make_layout(
     delays: Sequence[tuple[int, int]],
     labels: np.ndarray | None = None,
     own: tuple[int, int] | None = None,
+    shift: int = 0,
 ) -> Layout:
     """The layout of a block with these zone ``labels`` (-1 for none), or with one zone.
 
     Only squares that start in the first ``own`` rows and columns count. The rest of the block is borrowed
-    from its neighbours, to complete those squares and their pairs.
+    from its neighbours, to complete those squares and their pairs. A cell counts for the zone of the cell
+    ``shift`` to its right.
     """
     rows, columns = own or shape
     inside = []
@@ -52,8 +54,10 @@ def make_layout(
         pieces = np.zeros(0, np.int64), masks, np.array([[0, masks.size]]), np.zeros(1, np.int64)
     else:
         owned = np.full(shape, -1, np.int32)
-        owned[:rows, :columns] = labels[:rows, :columns]
-        pieces = _pieces(owned.ravel())
+        shifted = labels[:rows, shift : columns + shift]
+        owned[:rows, : shifted.shape[1]] = shifted
+        zones = np.unique(np.r_[labels[:, 0], labels[:, 1:][labels[:, 1:] != labels[:, :-1]]])
+        pieces = _pieces(owned.ravel(), zones[zones >= 0].astype(np.int64))
     return Layout(np.array(delays, np.int64), np.array(inside), *pieces)
 
 
@@ -62,7 +66,7 @@ def _pack(flags: np.ndarray) -> np.ndarray:
     return np.pad(packed, (0, -packed.size % 8)).view("<u8")
 
 
-def _pieces(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _pieces(labels: np.ndarray, zones: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Cut the cells wherever the label changes or a word starts, and sort the pieces by zone."""
     cut = np.ones(labels.size, bool)
     cut[1:] = labels[1:] != labels[:-1]
@@ -73,5 +77,5 @@ def _pieces(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
     order = order[labels[starts[order]] >= 0]
     starts, lengths = starts[order], lengths[order]
     masks = (~np.uint64(0) >> (64 - lengths).astype(np.uint64)) << (starts % 64).astype(np.uint64)
-    zones, first, count = np.unique(labels[starts], return_index=True, return_counts=True)
-    return starts // 64, masks, np.stack([first, first + count], axis=1), zones.astype(np.int64)
+    ends = [np.searchsorted(labels[starts], zones, side) for side in ("left", "right")]
+    return starts // 64, masks, np.stack(ends, axis=1), zones

@@ -42,7 +42,7 @@ def _mark_present(row: np.ndarray, gaps: np.ndarray, present: np.ndarray) -> Non
 
 
 @inner
-def _above(value: float, key: int, later: float, later_key: int) -> int:
+def _above(value: float, key: int, later: float, later_key: int) -> np.uint8:
     return uint8((value > later) | ((value == later) & (key > later_key)))
 
 

@@ -5,23 +5,13 @@ A run alarms at its first record above the limit, so one pass gives the run leng
 
 import numpy as np
 
-from xsop.kernels.compile import inner, jit
+from xsop.kernels.compile import jit
+from xsop.kernels.smoothing import FORMS, measure
 
 # How the smoothed parts become the charted number.
 SCORES = ("both", "upper", "lower", "squares", "entropy", "extropy")
 BOTH, UPPER, LOWER, SQUARES, ENTROPY, EXTROPY = range(6)
-
-
-@inner
-def _divergence(level: np.ndarray, score: int) -> float:
-    q = level.size
-    sign, expected, factor = (1, 1 / q, 2 / q) if score == ENTROPY else (-1, 1 - 1 / q, 2 - 2 / q)
-    total = 0.0
-    for k in range(q):
-        p = expected + sign * level[k]
-        if p > 0:
-            total += p * np.log(p / expected)
-    return factor * total
+_ENTROPY_FORM = FORMS.index("entropy")  # extropy follows it in both lists
 
 
 @jit
@@ -55,7 +45,7 @@ def follow_runs(
                 level[k] = keep * level[k] + lam * values[frame, k]
                 value += level[k] * level[k]
             if score > SQUARES:  # twice the squares bound both divergences, which saves most logarithms
-                value = _divergence(level, score) if 2 * value > best else 0.0
+                value = measure(level, score - ENTROPY + _ENTROPY_FORM) if 2 * value > best else 0.0
         if value > best:
             out[rows, 0], out[rows, 1], out[rows, 2], out[rows, 3] = best, t - last, t * t - last * last, last == 0
             rows, last, best = rows + 1, t, value

@@ -8,12 +8,13 @@ bits, so all that follows handles 64 squares in one instruction.
 import numpy as np
 from numba import uint64
 
-from xsop.kernels.bits import LANES, at_most, at_most_keyed, between, numbers, ones
+from xsop.kernels.bits import LANES, at_most, at_most_keyed, between, numbers, ones, prefetch
 from xsop.kernels.compile import gufunc, inner
 from xsop.kernels.keys import fill_columns, fill_keys
 from xsop.kernels.layout import Layout
 
 _STRETCH = 16384  # cells compared at a time, so that they and their keys stay in the cache
+_AHEAD = 4096  # cells between those that are compared and those that are fetched
 
 
 def count_types(
@@ -46,10 +47,12 @@ def count_types(
     return counts
 
 
-def count_codes(codes: np.ndarray, classes: int, layout: Layout) -> np.ndarray:
+def count_codes(codes: np.ndarray, classes: int, layout: Layout, beside: Layout | None = None) -> np.ndarray:
     """Counts (..., zone, 1, 1, classes + 4) of a uint8 map of classes from 1, then of each overlap's pairs.
 
-    The map has the shape of the block's cells, with each square at its first corner.
+    The map has the shape of the block's cells, with each square at its first corner. An antidiagonal pair
+    stands at the corner of its bounding box, which belongs to neither square. Unless the zones are
+    rectangles, pass ``beside``: the layout that gives each cell the zone one delay to its right.
     """
     height, width = codes.shape[-2:]
     size = layout.inside.shape[1]
@@ -60,6 +63,10 @@ def count_codes(codes: np.ndarray, classes: int, layout: Layout) -> np.ndarray:
     counts = np.empty((*codes.shape[:-2], layout.zones.size, classes + 4), np.int64)
     if counts.size:
         _count_codes(flat, down, right, layout.inside[0], *layout[2:5], fields, np.zeros_like(fields[0]), counts)
+        if beside is not None:
+            again = np.empty_like(counts)
+            _count_codes(flat, down, right, layout.inside[0], *beside[2:5], fields, np.zeros_like(fields[0]), again)
+            counts[..., -1] = again[..., -1]
     return counts[..., None, None, :]
 
 
@@ -78,6 +85,7 @@ def _compare(
     """Fill ``count`` words of three planes. This loop takes most of the time."""
     for w in range(count):
         k = w * LANES
+        prefetch(cells, k + down + _AHEAD)
         if random:
             bits = at_most_keyed(cells, keys, k, k + down), at_most_keyed(cells, keys, k, k + right), numbers(cells, k)
         else:

@@ -49,7 +49,7 @@ def plot_chart(chart: xr.Dataset, time: Hashable, ax: Axes | None) -> Axes:
 def plot_alarms(chart: xr.Dataset, time: Hashable, ax: Axes | None) -> Axes:
     """A row for each chart, marked where it alarms."""
     dims = [dim for dim in chart["alarm"].dims if dim != time]
-    alarm = chart["alarm"].reset_coords(drop=True).transpose(*dims, time).drop_vars(time, errors="ignore")
+    alarm = chart["alarm"].reset_coords(drop=True).transpose(*dims, time).drop_vars([time], errors="ignore")
     merged = -(-chart.sizes[time] // _MOST_COLUMNS)
     rows = alarm.astype(np.float32).coarsen({time: merged}, boundary="pad").max().values  # type: ignore[attr-defined]
     rows = rows.reshape(-1, rows.shape[-1])

@@ -69,7 +69,7 @@ def plane_of(chart: xr.Dataset, time: Hashable) -> Plane | None:
         except ValueError:
             return None
     ranges = [attrs.get(f"{axis}_range", (0, size - 1)) for axis, size in zip("yx", attrs["shape"], strict=True)]
-    y, x = (_edges(np.linspace(*ends, size)) for ends, size in zip(ranges, attrs["shape"], strict=True))
+    y, x = (_edges(np.linspace(ends[0], ends[1], size)) for ends, size in zip(ranges, attrs["shape"], strict=True))
     downward = "y_range" not in attrs
     if dims == {"region"}:
         regions = Regions(attrs["regions"], attrs["shape"])
@@ -82,7 +82,7 @@ def plane_of(chart: xr.Dataset, time: Hashable) -> Plane | None:
     return Plane(("tile_y", "tile_x"), (edges[0], edges[1]), (names[0], names[1]), downward)
 
 
-def plot_alarm_share(chart: xr.Dataset, time: Hashable, plane: Plane, ax: Axes | None) -> Axes:
+def plot_alarm_share(chart: xr.Dataset, time: Any, plane: Plane, ax: Axes | None) -> Axes:
     """The share of its charted frames in which each place alarms."""
     sums = xr.Dataset({"alarms": chart["alarm"].sum(time), "frames": chart["statistic"].count(time)}).compute()
     share = 100 * sums["alarms"] / sums["frames"].where(sums["frames"] > 0)
@@ -93,7 +93,7 @@ def plot_alarm_share(chart: xr.Dataset, time: Hashable, plane: Plane, ax: Axes |
     return ax
 
 
-def plot_first_alarm(chart: xr.Dataset, time: Hashable, plane: Plane, ax: Axes | None) -> Axes:
+def plot_first_alarm(chart: xr.Dataset, time: Any, plane: Plane, ax: Axes | None) -> Axes:
     """When each place first alarms; grey if it never does."""
     alarm = chart["alarm"] == 1
     found = xr.Dataset({"frame": alarm.argmax(time), "ever": alarm.any(time)}).compute()
