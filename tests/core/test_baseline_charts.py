@@ -111,3 +111,9 @@ def test_a_baseline_without_use_is_refused_at_compute():
         chart = dry.sop.chart(baseline=FIRST, **options)
         with pytest.raises(ValueError, match=message):
             chart.compute()
+
+
+def test_a_flipped_baseline_is_refused_for_tiles():
+    cube = CUBE.assign_coords(y=np.arange(20))
+    with pytest.raises(ValueError, match="baseline is on another grid: y runs from 19 to 0"):
+        cube.sop.chart(tile=10, baseline=cube[:, ::-1])

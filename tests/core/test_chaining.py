@@ -9,7 +9,7 @@ import pytest
 import slow
 import xarray as xr
 
-import xsop  # noqa: F401
+import xsop
 
 CUBE = slow.rainy((12, 25, 26)).assign_coords(
     y=("y", np.arange(25.0)[::-1] ** 1.1, {"units": "km"}), x=np.arange(26) * 2
@@ -155,3 +155,33 @@ def test_maps_and_tiles_keep_the_grid_mapping():
     ds = CUBE.assign_attrs(grid_mapping="crs").to_dataset().assign(crs=((), 0, {"grid_mapping_name": "mercator"}))
     for array in (ds.sop.types(), ds.sop.frequencies(tile=13), ds.sop.chart(tile=13).alarm):
         assert array[array.attrs["grid_mapping"]].attrs["grid_mapping_name"] == "mercator"
+
+
+@pytest.mark.parametrize("step", ["frequencies", "ewma"])
+def test_frames_masked_in_the_shares_are_skipped(step):
+    keep, shares = CUBE.time.dt.hour % 3 > 0, getattr(CUBE.chunk(time=5).sop, step)()
+    with xr.set_options(keep_attrs=True):
+        xr.testing.assert_equal(shares.where(keep).sop.chart().compute(), CUBE.where(keep).sop.chart())
+
+
+def test_averaged_shares_are_refused():
+    shares = CUBE.sop.frequencies()
+    with xr.set_options(keep_attrs=True):
+        for averaged in (shares.rolling(time=3).mean(), shares.coarsen(time=3).mean()):
+            with pytest.raises(ValueError, match="no longer matches its counts"):
+                averaged.sop.chart()
+
+
+@pytest.mark.parametrize("form", ["netcdf", 3])
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_times_of_any_resolution_are_saved(unit, form, tmp_path):
+    cube = CUBE.assign_coords(time=CUBE.time.values.astype(f"M8[{unit}]"))
+    results = cube.sop.chart(), cube.sop.types(), cube.sop.test(), cube.sop.trend_test(), xsop.series.chart(cube)
+    for k, result in enumerate(results):
+        (tmp_path / str(k)).mkdir()
+        np.testing.assert_array_equal(reopened(result, tmp_path / str(k), form).time, CUBE.time)
+
+
+def test_a_trend_test_of_codes_is_refused():
+    with pytest.raises(ValueError, match="needs the values"):
+        CUBE.sop.types().sop.trend_test()

@@ -146,3 +146,32 @@ def test_panels_timelines_types_and_shares():
 def test_a_picture_that_cannot_be_drawn_is_refused(obj, options, message):
     with pytest.raises(ValueError, match=message):
         obj.sop.plot(**options)
+
+
+def test_further_dimensions_are_not_taken_for_a_map():
+    for dims in ({"region": 2}, {"run": 2, "member": 2}):
+        assert drawn(CUBE.expand_dims(dims).sop.chart(limit=1).sop.plot()).get_xlabel() == "time"
+    one = CUBE.expand_dims(member=1).sop.chart(tile=16, limit=1)
+    assert drawn(one.sop.plot(at="2020-01-01T11")).get_xlabel() == "x"
+
+
+def test_a_time_is_found_in_its_zone():
+    chart = TILED.assign_coords(time=pd.date_range("2020-01-01", periods=24, freq="h", tz="Europe/Berlin"))
+    for at in ("2020-01-01T11:00", np.datetime64("2020-01-01T10:00")):
+        assert drawn(chart.sop.plot(at=at)).get_title("left").startswith("2020-01-01 11:00")
+
+
+def test_sorted_or_picked_tiles_stay_in_their_places():
+    flipped = TILED.sortby("tile_y", ascending=False)
+    meshes = [chart.sop.plot().collections[0] for chart in (TILED, flipped)]
+    np.testing.assert_array_equal(*(mesh.get_coordinates() for mesh in meshes))
+    np.testing.assert_array_equal(*(mesh.get_array() for mesh in meshes))
+    apart = TILED.assign(alarm=TILED.alarm | True).isel(tile_x=[0, 3])
+    assert apart.sop.events()[["x_min", "x_max"]].values.tolist() == [[100, 115], [148, 163]]
+    assert drawn(apart.sop.plot()).collections[0].get_coordinates()[0, :, 0].tolist() == [
+        99.5,
+        115.5,
+        131.5,
+        147.5,
+        163.5,
+    ]

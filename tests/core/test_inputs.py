@@ -76,6 +76,8 @@ def test_the_only_grid_of_a_dataset_is_found():
         (CUBE, {"y": "x", "x": "x"}, "different dimensions"),
         (CUBE.astype(complex), {}, "real numbers"),
         (CUBE[:0], {}, "no frames"),
+        (CUBE.assign_coords(y=range(12)).sel(y=slice(9, 3)), {}, "no cells along 'y'"),
+        (CUBE.rename(y="member").assign_coords(member=list("abcdefghijkl")), {}, "Name them with y= and x="),
         (CUBE[[0, 2, 1, 3]], {}, "01:00:00 comes after .*sortby"),
         (CUBE[[0, 1, 1, 3]], {}, "01:00:00 occurs twice"),
         (CUBE.assign_coords(time=CUBE.time.where(CUBE.time.dt.hour != 2)), {}, "Frame 2 .* has no time"),
@@ -179,3 +181,14 @@ def test_a_read_only_input_is_accepted():
 
 def test_infinite_cells_are_ranked():
     np.testing.assert_array_equal(patterns(np.where(CODES == 0, -np.inf, CODES)), patterns(CODES))
+
+
+def test_a_range_left_over_from_before_arithmetic_draws_a_warning():
+    rain = CUBE.assign_attrs(valid_min=0.0)
+    with xr.set_options(keep_attrs=True), pytest.warns(UserWarning, match="Many cells lie outside"):
+        (rain - rain.mean()).sop.chart()
+
+
+def test_a_coordinate_named_as_a_charts_variable_is_refused():
+    with pytest.raises(ValueError, match="variable 'state'"):
+        CUBE.assign_coords(state="QLD").sop.chart()

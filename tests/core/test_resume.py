@@ -142,3 +142,17 @@ def test_charts_of_format_1_resume_and_recompute(name):
     assert (
         stored.sop.events()["frames"].sum() >= stored.alarm.any([d for d in stored.alarm.dims if d != "time"]).sum() > 0
     )
+
+
+def test_other_tiles_or_a_masked_end_are_refused():
+    first = CUBE[:20].sop.chart(tile=12)
+    with pytest.raises(ValueError, match="tile_y_number="):
+        CUBE[20:].sop.chart(resume=first.sortby("tile_y", ascending=False))
+    with pytest.raises(ValueError, match="tile_y_number="):
+        CUBE[20:].sop.frequencies(tile=12).isel(tile_y=1).sop.chart(resume=first.isel(tile_y=0))
+    with pytest.raises(ValueError, match="has been masked"):
+        CUBE[20:].sop.chart(resume=first.where(first.time < first.time[9]).assign_attrs(first.attrs))
+
+
+def test_an_arl0_without_effect_is_not_recorded():
+    assert "arl0" not in CUBE.sop.chart(limit=0.1, arl0=100).attrs

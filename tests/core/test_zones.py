@@ -77,7 +77,7 @@ def test_labels_are_matched_to_the_grid_by_name_and_direction():
     ("options", "message"),
     [
         ({"regions": LABELS[1:]}, r"shape \(40, 30\)"),
-        ({"regions": LABELS[None]}, "2-D array"),
+        ({"regions": np.stack([LABELS] * 2)}, "2-D array"),
         ({"regions": LABELS + 0.5}, "whole numbers"),
         ({"regions": LABELS * np.nan}, "0 labels"),
         ({"regions": xr.DataArray(LABELS, {"y": CUBE.y + 5, "x": CUBE.x}, ("y", "x"))}, "runs from 105"),
@@ -105,3 +105,18 @@ def test_scope_any_holds_the_run_length_to_the_first_alarm_anywhere(hidden):
     alarm = dry.sop.chart(tile=12, scope="any", arl0=50, missing=-1).alarm.any(("tile_y", "tile_x"))
     lengths = np.where(alarm.any("time"), alarm.argmax("time") + 1, frames + 50)
     assert lengths.mean() == pytest.approx(50, abs=4 * lengths.std() / np.sqrt(runs))
+
+
+def test_regions_may_be_a_coordinate_or_a_dataset():
+    cube, expected = CUBE.assign_coords(basin=(("y", "x"), LABELS)), CUBE.sop.frequencies(regions=LABELS)
+    for regions in ("basin", xr.Dataset({"basin": (("y", "x"), LABELS)})):
+        xr.testing.assert_identical(cube.sop.frequencies(regions=regions), expected)
+    with pytest.raises(ValueError, match="names no coordinate"):
+        cube.sop.frequencies(regions="basins.nc")
+
+
+def test_a_cropped_or_flipped_map_of_zones_is_refused():
+    for zones in ({"tile": 10}, {"regions": LABELS}):
+        for altered in (CUBE.sop.types(**zones)[:, ::-1], CUBE.sop.types(**zones)[..., 6:]):
+            with pytest.raises(ValueError, match="Crop or flip the cube"):
+                altered.sop.chart()

@@ -57,3 +57,16 @@ def test_bad_input_is_one_line(archive, options, message, capsys):
     assert main(["test", archive[1], *(archive[1] if word == "INPUT" else word for word in options)]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_regions_come_from_a_file(archive, tmp_path):
+    cube, path = archive
+    labels = np.indices(cube.shape[1:])[1] // 10
+    np.save(tmp_path / "basins.npy", labels)
+    assert main(["test", path, "--regions", str(tmp_path / "basins.npy"), "-o", str(tmp_path / "out.nc")]) == 0
+    np.testing.assert_array_equal(xr.load_dataset(tmp_path / "out.nc").pvalue, cube.sop.test(regions=labels).pvalue)
+
+
+def test_tiles_too_small_for_any_pvalue_draw_a_warning(archive, capsys):
+    assert main(["test", archive[1], "--tile", "4"]) == 0
+    assert "no tile holds as many" in capsys.readouterr().err

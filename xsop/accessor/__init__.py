@@ -35,7 +35,7 @@ class SopAccessor(PatternMethods, InferenceMethods, ResultMethods):
         Values outside this range mean "no data". None leaves an end open.
     tile : int or (int, int), optional
         One result per block of cells, along ``tile_y`` and ``tile_x``.
-    regions : 2-D array, optional
+    regions : 2-D array or name of a coordinate, optional
         One result per label, along ``region``. NaN and negative labels lie outside all regions. With tiles
         or regions, a square counts only if its four corners lie inside.
     """

@@ -15,6 +15,7 @@ from xsop.charts.recursion import BAND, Recursion
 from xsop.charts.scan import along_time, scan
 from xsop.charts.settings import CHARTING, COUNTING, MIN_SQUARES, with_defaults
 from xsop.charts.sources import PLACING, Source, open_source
+from xsop.charts.zones import check_extent
 from xsop.cube.results import from_attrs, named, placed
 from xsop.kernels.theory import DIVERGENCES, WEIGHTS
 
@@ -35,7 +36,8 @@ def chart(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.Datase
 
     measure = Measure.of(settings)
     geometry = find_geometry(table, {**source.about, **settings}, measure)
-    zone_axes = sum(dim in _ZONE_DIMS for dim in table.dims[1:]) if settings["scope"] == "any" else 0
+    zone_dims = _ZONE_DIMS[:2] if settings["tile"] else _ZONE_DIMS[2:] if settings["regions"] else ()
+    zone_axes = sum(dim in zone_dims for dim in table.dims[1:]) if settings["scope"] == "any" else 0
     weighted = settings["limit"] is None and settings["baseline"] is None
     sizes = measure.size(geometry.table)
     recursion = Recursion(
@@ -86,6 +88,8 @@ def _settle(source: Source, given: Mapping[str, Any], earlier: xr.Dataset | None
     options = {**source.options, "baseline": baselines.describe(given.get("baseline"), source.time)}
     if options.get("statistic") in WEIGHTS and given.get("classes") is None:
         options["classes"] = None  # an earlier step's refined classes add up to the types
+    if options.get("limit") is not None:
+        options["arl0"] = None  # it has no effect, so it is not recorded
     if earlier is not None:
         options = resuming.settings_of(earlier, source, options)
     options = {**dict.fromkeys(CHARTING), **options}
@@ -182,11 +186,13 @@ def _baseline_table(
         {"shape": other.about["shape"]}, {"shape": source.about["shape"]}, "the cube: the baseline needs the same grid"
     )
     take_over({name: value for name, value in other.fixed.items() if name != "classes"}, settings, "this chart")
+    if settings["tile"] or settings["regions"]:
+        check_extent(other.about, source.about, "The baseline is", "the cube", "Bring it to the cube's grid.")
     frames = _table(other, {**settings, "seeds": None}, None)[0]
     for dim in frames.dims[1 : -len(INNER)]:
-        alike = dim in table.dims and frames.sizes[dim] == table.sizes[dim]
-        if not alike or (dim not in _ZONE_DIMS and not frames.get_index(dim).equals(table.get_index(dim))):
+        if dim not in table.dims or frames.sizes[dim] != table.sizes[dim]:
             raise ValueError(f"The baseline differs from the cube along {dim!r}. Select the same slices of both.")
+    take_over(resuming.slice_labels(frames), resuming.slice_labels(table), "the cube, which the baseline must match")
     absent = [dim for dim in table.dims[1:] if dim not in frames.dims]
     return frames.drop_vars(absent, errors="ignore").expand_dims(absent).transpose(frames.dims[0], *table.dims[1:])
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xsop.charts import blocks
-from xsop.charts.settings import COUNTING
+from xsop.charts.settings import COUNTING, GRID, MIN_SQUARES, stored
 from xsop.charts.sources import OWN_DIMS, SHARES, Source
-from xsop.charts.zones import Span, Zones, block_layout, find_zones
+from xsop.charts.zones import Span, Zones, block_layout, check_extent, find_zones
 from xsop.cube.labels import TIE_HASH, frame_keys
 from xsop.cube.missing import Cells, find_cells
 from xsop.cube.results import own_coords, to_attrs
@@ -123,6 +123,7 @@ def plan_squares(
 ) -> tuple[Squares, np.ndarray]:
     """What the blocks of a cube or map need, and the keys (..., seed) of its frames."""
     assert source.grid is not None
+    _check_uncut(source)
     delays, zones, cells = _plan(source, settings)
     random, recode = settings["ties"] == "random" and not source.step, None
     if source.step:
@@ -143,6 +144,16 @@ def _plan(source: Source, settings: Mapping[str, Any]) -> tuple[tuple[tuple[int,
         check_fit(zones.tile, widest, "tile")
     cells = find_cells(source.data, *((0, None) if source.step else (settings["missing"], settings["valid"])))
     return delays, zones, cells
+
+
+def _check_uncut(source: Source) -> None:
+    """A map of tiles or regions has its borders blanked, so it must still lie on the grid it was made on."""
+    if "tile" not in source.fixed:
+        return
+    made_on, cure = stored(source.data.attrs, GRID), "Crop or flip the cube, and not its map."
+    if made_on["shape"] != source.about["shape"]:
+        raise ValueError(f"This map of tiles or regions has been cropped. {cure}")
+    check_extent(source.about, made_on, "This map of tiles or regions is", "its cube", cure)
 
 
 def _merging(held: str | None, wanted: str | None, step: str) -> np.ndarray:
@@ -179,12 +190,35 @@ def _from_shares(source: Source, classes: str | None) -> xr.DataArray:
     dims: list[Hashable] = [dim for dim in shares.dims if dim not in OWN_DIMS]
     dims += [dim for dim in OWN_DIMS if dim in shares.dims and dim not in sizes]
     order = {dim: shares.sizes.get(dim, 1) for dim in (*dims, "_seed", "delay")}
-    counts = shares["counts"].variable
+    counts = xr.apply_ufunc(
+        _vouched,
+        shares["counts"].variable,
+        shares.variable,
+        kwargs={"step": source.step},
+        input_core_dims=[["type"], ["type"]],
+        output_core_dims=[["type"]],
+        dask="parallelized",
+        output_dtypes=[np.int64],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
     columns = [counts.isel(type=np.flatnonzero(members)).sum("type") for members in merging.T]
-    columns += [shares[name].variable for name in names[1:]]
-    table = np.stack([column.fillna(0).astype(np.int64).set_dims(order).data for column in columns], axis=-1)
+    columns += [shares[name].variable.fillna(0).astype(np.int64) for name in names[1:]]
+    table = np.stack([column.set_dims(order).data for column in columns], axis=-1)
     coords = {name: coord for name, coord in own_coords(shares, dims).items() if name not in (*names, "n_squares")}
     coords = {name: coord for name, coord in coords.items() if str(name).removeprefix("n_") not in theory.OVERLAPS}
     if not isinstance(table, np.ndarray):
         table = blocks.regular(table.rechunk({-3: -1, -2: -1, -1: -1}), range(len(dims)))
     return xr.DataArray(table, coords, (*dims, *INNER))
+
+
+def _vouched(counts: np.ndarray, shares: np.ndarray, step: str) -> np.ndarray:
+    """The counts behind shares, with none where the user has masked them. Other changes are refused."""
+    counts = np.nan_to_num(counts)
+    total = counts.sum(axis=-1, keepdims=True)
+    masked = np.isnan(shares).any(axis=-1, keepdims=True) & (step == "frequencies" or total >= MIN_SQUARES)
+    altered = counts != np.round(counts)
+    if step == "frequencies":
+        altered = altered | (np.abs(shares * total - counts) > 1e-6 * total)
+    if altered.any():
+        raise ValueError(f"The result of .{step}() no longer matches its counts. Only select or mask its frames.")
+    return np.where(masked, 0, counts).astype(np.int64)

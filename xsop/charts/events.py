@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xsop.charts.form import is_chart, time_of
+from xsop.charts.zones import in_grid_order
 
 _BLOCK_VALUES = 2**19
 _TOP_STATIONS = 5
@@ -29,7 +30,7 @@ def events(chart: Any) -> pd.DataFrame:
     """One row per run of alarms, in order of start. Runs in tiles that touch are one event."""
     if not is_chart(chart):
         raise ValueError("events() lists the alarms of a chart. Make one first, with .sop.chart().")
-    time = time_of(chart)
+    chart, time = in_grid_order(chart), time_of(chart)
     dims = [dim for dim in chart["alarm"].dims if dim not in (time, *_TILE_DIMS)]
     tiled = [dim for dim in _TILE_DIMS if dim in chart["alarm"].dims]
     runs = _joined(_blocks(chart, [time, *dims, *tiled], len(tiled)))

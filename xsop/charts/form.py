@@ -47,6 +47,8 @@ def make_chart(
     if alarm is None:
         alarm = ((statistic > variables["upper"]) | (statistic < variables["lower"])) & variables["raw"].notnull()
     variables["alarm"] = named(alarm, "statistic outside its limits")
+    if clash := {*variables, *(extra or {})} & set(statistic.coords):
+        raise ValueError(f"A chart has a variable {clash.pop()!r}, and so has the input as a coordinate. Rename that.")
     chart = xr.Dataset({**variables, **(extra or {})})
     bare = {name: array.variable for name, array in chart.data_vars.items()}
     attrs = to_attrs({"chart": kind, "time_dim": time, **settings})

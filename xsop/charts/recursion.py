@@ -45,6 +45,10 @@ class Recursion:
         """``norms`` (season, ..., part + 2) holds the centre of each part, the scale, and the limit at scale 1."""
         from xsop.kernels.smoothing import smooth
 
+        if np.isnan(state[..., :-1]).any():
+            raise ValueError(
+                "The last frame of the chart in resume= has been masked. Cut the chart with .sel() instead."
+            )
         values, norms = self.values(table), norms[season][..., None, :]
         center, scale, limit = norms[..., :-2], norms[..., -2], norms[..., -1]
         signed = self.form == "signed"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsop.cube.axes import find_axes
+from xsop.cube.axes import find_axes, find_variable
 from xsop.cube.labels import in_memory
 from xsop.cube.missing import find_cells
 
@@ -50,10 +50,21 @@ class Regions:
         return f"<map of {self.values.size} regions>"
 
 
-def as_regions(regions: Any, shape: tuple[int, int], axes: dict[Any, np.ndarray | None]) -> Regions:
-    """Check ``regions`` against a grid, whose ``axes`` map the names of y and x to their coordinates."""
-    if isinstance(regions, Regions | str):
-        return Regions(str(regions), shape)
+def as_regions(regions: Any, shape: tuple[int, int], axes: dict[Any, np.ndarray | None], coords: Any) -> Regions:
+    """Check ``regions`` against a grid, whose ``axes`` map the names of y and x to their coordinates.
+
+    It may name one of the cube's ``coords``.
+    """
+    if isinstance(regions, str) and regions in coords:
+        regions = coords[regions]
+    if isinstance(regions, Regions):
+        return Regions(regions.text, shape)
+    if isinstance(regions, xr.Dataset):
+        regions = find_variable(regions)
+    if isinstance(regions, str):
+        raise ValueError(f"regions={regions!r} names no coordinate of the cube. Pass a 2-D array of labels.")
+    if isinstance(regions, xr.DataArray) and regions.ndim > 2:
+        regions = regions.squeeze()  # the one band of a raster
     if np.ndim(regions) != 2:
         raise ValueError(
             f"regions must be a 2-D array of labels, not one of shape {np.shape(regions)}. With regionmask, use "

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xsop.charts.form import last_frame, take_over
-from xsop.charts.regions import Regions, same_axis
+from xsop.charts.regions import Regions
 from xsop.charts.settings import CHARTING, COUNTING, GRID, stored
 from xsop.charts.sources import Source
+from xsop.charts.zones import check_extent
+from xsop.cube.labels import in_memory
 
 _EARLIER = "the chart in resume="
 
@@ -30,13 +31,7 @@ def settings_of(earlier: xr.Dataset, source: Source, options: Mapping[str, Any])
     take_over({"shape": new["shape"]}, old, f"the grid of {_EARLIER}")
     if old["variable"] is not None:
         take_over({"var": new["variable"]}, {"var": old["variable"]}, _EARLIER)
-    for axis, cells in zip("yx", old["shape"], strict=True):
-        before, now = old[f"{axis}_range"], new[f"{axis}_range"]
-        if before and now and not same_axis(np.array(before), np.array(now), cells):
-            raise ValueError(
-                f"The new frames are on another grid: {new[f'{axis}_dim']} runs from {now[0]:g} to {now[1]:g}, and "
-                f"in {_EARLIER} from {before[0]:g} to {before[1]:g}. Start a new chart for this grid."
-            )
+    check_extent(new, old, "The new frames are", _EARLIER, "Start a new chart for this grid.")
     settings = stored(earlier.attrs, (*COUNTING, *CHARTING))
     if settings["regions"] is not None:
         settings["regions"] = Regions(settings["regions"], old["shape"])
@@ -60,10 +55,16 @@ def carried(earlier: xr.Dataset, name: str, table: xr.DataArray, ends: tuple[lis
             f"Beside time, {_EARLIER} has the dimensions {sizes}, but the new frames give "
             f"{ {dim: table.sizes[dim] for dim in slices} }. Select the same slices of both."
         )
-    for dim in slices:
-        if dim in array.indexes and dim in table.indexes and not str(dim).startswith("tile_"):
-            take_over({str(dim): table[dim].values.tolist()}, {str(dim): array[dim].values.tolist()}, _EARLIER)
+    take_over(slice_labels(table), slice_labels(array), _EARLIER)
     return array.variable.set_dims((*ends[0], *slices, *ends[1])).data
+
+
+def slice_labels(array: xr.DataArray) -> dict[str, list[Any]]:
+    """What names the slices of a table or of a chart's frame. Tiles go by number, as places may be rounded."""
+    time = array.dims[0] if "_field" in array.dims else None
+    names = [name for name in array.indexes if name not in (time, "tile_y", "tile_x")]
+    names += [name for name in ("tile_y_number", "tile_x_number", "region") if name in array.coords]
+    return {str(name): in_memory(array[name]).values.tolist() for name in names}
 
 
 def _as_recorded(text: str, recorded: str) -> str:

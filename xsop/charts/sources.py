@@ -69,7 +69,8 @@ def open_source(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> Sou
     if fixed.get("regions") is not None:
         fixed["regions"] = Regions(fixed["regions"], about["shape"])
     if options.get("regions") is not None:
-        options["regions"] = as_regions(options["regions"], about["shape"], grid.axes if grid else _bare_axes(about))
+        axes = grid.axes if grid else dict.fromkeys((about["y_dim"], about["x_dim"]))
+        options["regions"] = as_regions(options["regions"], about["shape"], axes, data.coords)
     return Source(data, step, time, order, grid, about, fixed, take_over(options, fixed, f"the earlier .{step}()"))
 
 
@@ -91,7 +92,3 @@ def _settled(attrs: Mapping[Any, Any], step: str) -> dict[str, Any]:
     if step == "patterns":
         del settled["classes"]
     return settled
-
-
-def _bare_axes(about: Mapping[str, Any]) -> dict[Any, Any]:
-    return {about["y_dim"]: None, about["x_dim"]: None}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsop.charts.regions import Regions, as_regions
+from xsop.charts.regions import Regions, as_regions, same_axis
 from xsop.cube.results import own_coords
 from xsop.kernels.layout import Layout, make_layout
 from xsop.options import check_pair
@@ -105,9 +105,36 @@ class Zones:
             for end, values in (("first", low), ("last", high)):
                 coords[f"{name}_{end}"] = xr.Variable(name, values, {"long_name": f"{dim} of its {end} cell", **units})
             coords[f"tile_{cells}"] = xr.Variable(name, last - first + 1, {"long_name": f"{cells} in the tile"})
+            coords[f"{name}_number"] = xr.Variable(name, np.arange(first.size), {"long_name": "place on the grid"})
             middles[dim] = xr.Variable(name, np.maximum((first + last) // 2 - grid.lost[k], 0))
         planes = {name: plane for name, plane in own_coords(data, middles).items() if plane.ndim == 2}
         return coords | {name: plane.isel(middles) for name, plane in planes.items()}
+
+
+def check_extent(new: Mapping[str, Any], old: Mapping[str, Any], subject: str, other: str, cure: str) -> None:
+    """Refuse a grid that starts or ends elsewhere than another of its shape. Both are ``Grid.settings``."""
+    for axis, cells in zip("yx", old["shape"], strict=True):
+        before, now = old[f"{axis}_range"], new[f"{axis}_range"]
+        if before and now and not same_axis(np.array(before), np.array(now), cells):
+            raise ValueError(
+                f"{subject} on another grid: {new[f'{axis}_dim']} runs from {now[0]:g} to {now[1]:g}, and in "
+                f"{other} from {before[0]:g} to {before[1]:g}. {cure}"
+            )
+
+
+def in_grid_order(chart: xr.Dataset) -> xr.Dataset:
+    """A chart whose tiles lie side by side as on the grid, however they were sorted or picked. Gaps never alarm."""
+    for dim in ("tile_y", "tile_x"):
+        number = f"{dim}_number"
+        if dim not in chart.dims or number not in chart.coords or (np.diff(chart[number].values) == 1).all():
+            continue
+        chart = chart.sortby(chart[number].compute())
+        held = chart[number].values
+        wanted = np.arange(held[0], held[-1] + 1)
+        places = {name: np.interp(wanted, held, chart[name].values) for name in (dim, f"{dim}_first", f"{dim}_last")}
+        filled = chart.assign_coords({dim: held}).reindex({dim: wanted}, fill_value={"alarm": False})
+        chart = filled.assign_coords({name: (dim, values, chart[name].attrs) for name, values in places.items()})
+    return chart
 
 
 def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
@@ -118,7 +145,7 @@ def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
     zones = Zones(
         grid.shape,
         None if tile is None else check_pair("tile", tile, least=2),
-        None if regions is None else as_regions(regions, grid.shape, grid.axes),
+        None if regions is None else as_regions(regions, grid.shape, grid.axes, grid.data.coords),
     )
     if zones.count > MAX_TILES:
         raise ValueError(f"tile={tile} makes {zones.count:,} tiles, and the limit is {MAX_TILES:,}. Use larger tiles.")

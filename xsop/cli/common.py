@@ -42,6 +42,10 @@ OPTIONS = {
     ),
     "valid": _option("--valid", type=float, nargs=2, metavar="LO HI", help="Values outside mean no data."),
     "tile": _option("--tile", type=Pair(), help="One result per block of this many cells."),
+    "regions": _option(
+        "--regions", metavar="FILE", help="One result per label of this map (NetCDF, Zarr, GeoTIFF or .npy)."
+    ),
+    "regions_var": _option("--regions-var", metavar="NAME", help="The variable of that map, if there are several."),
     "statistic": _option("--statistic", help="What is computed per frame.  [default: tau_tilde]"),
     "classes": _option("--classes", type=click.Choice(["rotation", "direction", "diagonal"]), help="Refined types."),
     "window": _option("--window", type=int, help="Box-Pierce sum over all delays up to this one."),

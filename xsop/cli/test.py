@@ -22,7 +22,7 @@ _READING = ("var", "time", "y", "x", "group", "time_format", "skip_damaged", "ke
 @shared("statistic", "classes", "delay", "window")
 @click.option("--fdr", is_flag=True, help="Adjust the p-values for the false discovery rate.")
 @click.option("--alpha", type=float, default=0.05, show_default=True, help="The level at which rejections are counted.")
-@shared("ties", "seed", "missing", "valid", "tile", "var", "time", "y", "x")
+@shared("ties", "seed", "missing", "valid", "tile", "regions", "regions_var", "var", "time", "y", "x")
 @file_options
 @cluster_options
 def command(
@@ -33,19 +33,22 @@ def command(
     FILES are NetCDF files, Zarr stores or quoted patterns. The statistic is tau_tilde, tau_hat, kappa_tilde,
     kappa_hat, entropy, extropy, distance, acf, or a joint test: types or patterns.
     """
-    from xsop.cube.opening import open_stored
+    from xsop.cube.opening import open_map, open_stored
     from xsop.cube.places import find_files
     from xsop.cube.writing import check_output, save_csv, save_dataset
     from xsop.options import check_number
     from xsop.progress import compute
 
     check_number("--alpha", alpha, above=0, most=1)
-    inputs = find_files(files)
+    inputs = find_files(files) + (find_files(options["regions"]) if options["regions"] else [])
     if output is not None:
         if not output.lower().rstrip("/").endswith((".csv", ".nc", ".nc4", ".zarr")):
             raise ValueError(f"Cannot tell the format of {output}. End its name with .nc, .zarr or .csv.")
         check_output(output, inputs)
     reading = {name: options.pop(name) for name in _READING}
+    name = options.pop("regions_var")
+    if options["regions"]:
+        options["regions"] = open_map(options["regions"], name, keep_zeros=bool(reading["keep_zeros"]))
     with cluster(scheduler, workers):
         cube = open_stored(files, **given(reading))
         axes = {name: reading[name] for name in ("time", "y", "x") if reading[name] in cube.dims}

@@ -84,7 +84,8 @@ def find_axes(
     if unknown and len(left) > len(unknown):  # two-dimensional latitude and longitude show the way
         planes = {c.dims for name, c in da.coords.items() if c.ndim == 2 and _is_position(name, c.variable)}
         left = [dim for dim in left if len(planes) == 1 and dim in next(iter(planes))]
-    if unknown and len(left) != len(unknown):
+    listed = any(dim in da.indexes and da.indexes[dim].inferred_type == "string" for dim in left)  # names, not places
+    if unknown and (len(left) != len(unknown) or listed):
         raise ValueError(f"Cannot tell which of {da.dims} are spatial. Name them with y= and x=, and time with time=.")
     axes.update(zip(unknown, left, strict=False))
     return axes["time"], axes["y"], axes["x"]

@@ -55,4 +55,6 @@ def as_frames(
 def arrange(da: xr.DataArray, time: Any, y: Any, x: Any) -> tuple[xr.DataArray, Any, Any, Any]:
     """``da`` with its time labels and its dimensions in the order of ``Frames``, and the names of its axes."""
     time, y, x = find_axes(da, time, y, x)
+    if empty := [dim for dim in (y, x) if da.sizes[dim] == 0]:
+        raise ValueError(f"There are no cells along {empty[0]!r}. Does a slice run against its direction?")
     return with_time_labels(da, time).transpose(*([] if time is None else [time]), ..., y, x), time, y, x

@@ -24,6 +24,7 @@ class Cells:
     holes: tuple[Span, ...]  # values within ``valid`` that mean "no data"
     scale: float = 1.0
     offset: float = 0.0
+    suspect: Span | None = None  # a declared range that may have outlived the values it was made for
 
     def as_float(self, block: np.ndarray) -> np.ndarray:
         """A new float64 array in physical units, with NaN where there is no data."""
@@ -53,6 +54,8 @@ class Cells:
 
     def _stored(self, block: np.ndarray) -> np.ndarray:
         values = np.ma.getdata(block, subok=False).astype(self.dtype, copy=False)
+        if self.suspect:
+            _warn_if_stale(values, self.suspect)
         return values.astype(np.float32) if self.dtype == np.float16 else values
 
     def _absent(self, block: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -122,7 +125,9 @@ def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cell
     span = _fit((max(lows), min(highs)), dtype)
     fitted = {_fit(hole, dtype) for hole in holes if not math.isnan(hole[0])}
     inside = sorted(hole for hole in fitted if max(hole[0], span[0]) <= min(hole[1], span[1]))
-    return Cells(dtype, span, tuple(inside), *((scale, offset) if undecoded else ()))
+    # Arithmetic in xarray keeps the attributes and drops the encoding.
+    suspect = _fit(ranges[-1], dtype) if declared and dtype.kind == "f" and "dtype" not in da.encoding else None
+    return Cells(dtype, span, tuple(inside), scale if undecoded else 1.0, offset if undecoded else 0.0, suspect)
 
 
 def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[str, Span] | None:
@@ -154,6 +159,17 @@ def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[
             stacklevel=2,
         )
     return "stored", (low, high)
+
+
+def _warn_if_stale(values: np.ndarray, span: Span) -> None:
+    sample = values.flat[:: values.size // 1009 + 1]
+    outside = np.count_nonzero((sample < span[0]) | (sample > span[1]))
+    if outside >= 50 and outside > 0.4 * np.count_nonzero(sample == sample):
+        warnings.warn(
+            f"Many cells lie outside the range {span[0]:g} to {span[1]:g} in the attributes, and count as missing. "
+            "If you have changed the values since, remove valid_range, valid_min and valid_max with .drop_attrs().",
+            stacklevel=1,
+        )
 
 
 def _warn_if_zero_is_fill(da: xr.DataArray, missing: tuple[float, ...] | None) -> None:

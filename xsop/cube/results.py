@@ -56,6 +56,8 @@ def own_coords(obj: xr.DataArray | xr.Dataset, dims: Collection[Hashable]) -> di
         if set(coord.dims) <= set(dims):
             variable = coord.variable.to_base_variable().copy(deep=False)
             variable.attrs = {key: value for key, value in coord.attrs.items() if key not in ("bounds", "climatology")}
+            if variable.dtype in (np.dtype("M8[s]"), np.dtype("M8[ms]")):
+                variable = variable.astype("M8[us]")  # xarray writes NaT if the units are finer than the type
             variable.encoding = _date_encoding(variable)
             coords[name] = variable if variable.chunks is None else variable.chunk(-1)
     return coords

@@ -1,6 +1,7 @@
 """Testing each frame, tile or region for spatial independence, and placing it in the complexity-entropy plane."""
 
 import functools
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from xsop.charts.settings import with_defaults
 from xsop.charts.sources import open_source
 from xsop.cube.results import placed
 from xsop.inference.multiplicity import with_fdr
-from xsop.inference.outcome import Column, as_dataset
+from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset
 from xsop.inference.scores import JOINT, judge
 from xsop.kernels import theory
 from xsop.options import check_choice
@@ -36,6 +37,10 @@ def independence_test(obj: xr.DataArray | xr.Dataset, statistic: Any, fdr: Any, 
 
     measure = Measure.of({**settings, "classes": "patterns" if statistic == "patterns" else settings["classes"]})
     table = autocorrelations(source, settings) if statistic == "acf" else count(source, settings, measure.classes)
+    if settings["tile"] and measure.size(measure.complete(settings["tile"])).min() < LEAST_WINDOWS:
+        warnings.warn(
+            f"A p-value needs {LEAST_WINDOWS} squares, and no tile holds as many. Use larger ones.", stacklevel=3
+        )
     *results, size = _per_row(table, functools.partial(_test, measure=measure), 3)
     names = (*_names(measure), "p-value of spatial independence")
     columns = dict(zip(("statistic", "score", "pvalue"), map(Column, results, names), strict=True))

@@ -38,6 +38,8 @@ def trend_test(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.D
     if 0 in frames.shape:
         raise ValueError(f"The grid has no cells: its shape is {frames.shape}. Check the selection.")
     grid = Grid(frames.data, frames.time, frames.y, frames.x)
+    if step := frames.data.attrs.get("xsop_step"):
+        raise ValueError(f"A trend test needs the values, which .{step}() has dropped. Start from the cube.")
     zones = find_zones(grid, given)
     axes = _axis(frames, frames.y), _axis(frames, frames.x)
     direction = direction_on(given["direction"], frames, _scaled(axes[0]), _scaled(axes[1]))

@@ -2,11 +2,12 @@
 
 import functools
 import hashlib
-import inspect
 import os
+import sys
 import threading
 import types
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -24,7 +25,7 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return lambda later: jit(later, **options)
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **options)(_fingerprinted(function))
     except RuntimeError:  # no folder can hold the cache
         return numba.njit(**options)(function)
 
@@ -66,9 +67,7 @@ def gufunc(layout: str, signature: str, **options: Any) -> Callable[[Callable[..
 def _compile(loop: Any, signature: str, layout: str, options: dict[str, Any]) -> Any:
     import filelock
 
-    # numba names a cache after the function and checks only that file, so the name covers the rest.
-    named = types.FunctionType(loop.__code__, loop.__globals__, loop.__name__)
-    named.__qualname__ = f"{loop.__name__}_{_digest(loop, signature)}"
+    named = _fingerprinted(loop, signature)
     try:
         # A gufunc is cached in two parts. Written by two processes at once they mismatch, and crash the
         # next one (numba issue 10128).
@@ -78,12 +77,20 @@ def _compile(loop: Any, signature: str, layout: str, options: dict[str, Any]) ->
         return numba.guvectorize([signature], layout, **options)(named).ufunc
 
 
-def _digest(loop: Any, signature: str) -> str:
-    """A fingerprint of the signature and of the kernel modules that the loop's module draws on."""
-    used = {inspect.getmodule(value) for value in loop.__globals__.values()}
-    paths = sorted(str(module.__file__) for module in used if module and module.__name__.startswith("xsop."))
+def _fingerprinted(function: Any, signature: str = "") -> Any:
+    """A copy of ``function`` whose name covers the signature and the kernel modules that its own draws on.
+
+    numba names a cache after the function and checks only its file, so it would miss a change in the others.
+    """
+    used = {getattr(value, "__module__", None) for value in function.__globals__.values()} | {function.__module__}
     digest = hashlib.sha256(signature.encode())
-    for path in paths:
-        with open(path, "rb") as source:
-            digest.update(source.read())
-    return digest.hexdigest()[:12]
+    for module in sorted(name for name in used if isinstance(name, str) and name.startswith("xsop.")):
+        digest.update(_source(module))
+    copy = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    copy.__qualname__, copy.__doc__ = f"{function.__name__}_{digest.hexdigest()[:12]}", function.__doc__
+    return copy
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    return Path(str(sys.modules[module].__file__)).read_bytes()

@@ -37,7 +37,9 @@ def time_text(label: Any) -> str:
     """A frame's label without the parts that are zero."""
     if isinstance(label, np.datetime64):
         label = pd.Timestamp(label)
-    return plain(str(label).removesuffix(" 00:00:00").removesuffix(":00") if hasattr(label, "year") else label)
+    if not hasattr(label, "year") or getattr(label, "tzinfo", None):
+        return plain(label)
+    return str(label).removesuffix(" 00:00:00").removesuffix(":00")
 
 
 def time_axis(axis: Any, obj: xr.DataArray | xr.Dataset, time: Hashable) -> np.ndarray:
@@ -81,18 +83,25 @@ class _Dates(dates.ConciseDateFormatter):
 
 def frame_at(obj: Any, time: Hashable, at: Any) -> Any:
     """The frame with the label ``at``, or the nearest one if ``at`` lies between frames."""
-    index = obj.get_index(time)
+    return obj.isel({time: frame_number(obj.get_index(time), at)})
+
+
+def frame_number(index: pd.Index, at: Any) -> int:
+    """The position of the frame that ``frame_at`` gives."""
     try:
         if isinstance(at, xr.DataArray):
             at = at.values[()]
-        if isinstance(at, str) and isinstance(index, xr.CFTimeIndex):
+        text = isinstance(at, str)
+        if text and isinstance(index, xr.CFTimeIndex):
             at = xr.date_range(at, periods=1, calendar=index.calendar, use_cftime=True)[0]
         elif isinstance(index, pd.DatetimeIndex):
             at = pd.Timestamp(at)
+            if (at.tz is None) != (index.tz is None):  # text is local time, NumPy's dates are UTC
+                at = at.tz_localize(index.tz if text else "UTC") if index.tz else at.tz_convert(None)
         if at in index:
-            return obj.isel({time: index.get_loc(at)})
+            return index.get_loc(at)
         if index[0] <= at <= index[-1]:
-            return obj.isel({time: int(index.get_indexer([at], method="nearest")[0])})
+            return int(index.get_indexer([at], method="nearest")[0])
     except (TypeError, ValueError):
         pass
     raise ValueError(f"at={at!r} is not among the times, which run from {index[0]} to {index[-1]}.")

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xsop.charts.form import is_chart, time_of
 from xsop.charts.sources import MAPS, SHARES, open_source
+from xsop.charts.zones import in_grid_order
 from xsop.options import check_choice
 from xsop.plot import lines, maps
 from xsop.plot.axes import frame_at, time_text
@@ -17,7 +18,7 @@ KINDS = ("alarm_share", "first_alarm", "timeline")
 def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, field: Any) -> Any:
     """Draw a chart, a map of squares, shares or a variogram, and return the axes."""
     if isinstance(obj, xr.Dataset) and is_chart(obj):
-        return _plot_chart(obj, ax, kind, at, field)
+        return _plot_chart(in_grid_order(obj), ax, kind, at, field)
     if kind is not None or field is not None:
         raise ValueError("kind= and field= choose among the pictures of a chart, and this is none. Leave them out.")
     if isinstance(obj, xr.Dataset) and "semivariance" in obj:
@@ -26,7 +27,7 @@ def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, fie
         return plot_variogram(obj, ax=ax)
     arrays = [obj] if isinstance(obj, xr.DataArray) else obj.data_vars.values()
     if not any(array.attrs.get("xsop_step") in (*MAPS, *SHARES) for array in arrays):
-        raise ValueError("plot() draws a result of xsop. Make one first, for instance with .sop.chart().")
+        raise ValueError("plot() draws a chart, types, shares or a variogram. Make one first, or use xarray's .plot().")
     source = open_source(obj, {})
     data, time = source.data, source.time
     if source.grid is None:
@@ -54,6 +55,8 @@ def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: An
     time = time_of(chart)
     if chart.sizes[time] == 0:
         raise ValueError("This chart has no frames. Check the selection.")
+    kept = (time, "tile_y", "tile_x", "region")
+    chart = chart.squeeze([dim for dim in chart["alarm"].dims if dim not in kept and chart.sizes[dim] == 1])
     plane = maps.plane_of(chart, time)
     if at is None and kind in (None, "timeline"):
         single = chart.squeeze([dim for dim in chart["alarm"].dims if dim != time and chart.sizes[dim] == 1])

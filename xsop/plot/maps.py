@@ -14,7 +14,7 @@ from xsop.charts.regions import Regions
 from xsop.cube.axes import find_axes
 from xsop.cube.frames import as_frames
 from xsop.cube.results import from_attrs
-from xsop.plot.axes import ALARM, describe, frame_at, label_of, new_axes, plain, time_scale, time_text
+from xsop.plot.axes import ALARM, describe, frame_at, frame_number, label_of, new_axes, plain, time_scale, time_text
 
 _NO_DATA = "#d9d9d9"
 _TYPE_COLOURS = ("#2c6fbb", "#f3e9c6", "#d1321f")
@@ -63,11 +63,13 @@ class Plane:
 def plane_of(chart: xr.Dataset, time: Hashable) -> Plane | None:
     """The plane of a chart whose slices are tiles, regions or pixels, and nothing else."""
     dims, attrs = set(chart["alarm"].dims) - {time}, from_attrs(chart.attrs)
-    if dims not in ({"tile_y", "tile_x"}, {"region"}) or "shape" not in attrs:
+    if attrs.get("chart") != "patterns":
         try:
             return _pixel_plane(chart["alarm"], *find_axes(chart["alarm"], time)[1:]) if len(dims) == 2 else None
         except ValueError:
             return None
+    if not ((dims == {"tile_y", "tile_x"} and "tile" in attrs) or (dims == {"region"} and "regions" in attrs)):
+        return None
     ranges = [attrs.get(f"{axis}_range", (0, size - 1)) for axis, size in zip("yx", attrs["shape"], strict=True)]
     y, x = (_edges(np.linspace(ends[0], ends[1], size)) for ends, size in zip(ranges, attrs["shape"], strict=True))
     downward = "y_range" not in attrs
@@ -110,7 +112,8 @@ def plot_first_alarm(chart: xr.Dataset, time: Any, plane: Plane, ax: Axes | None
 
 def plot_frames(chart: xr.Dataset, time: Hashable, plane: Plane, times: Sequence[Any], field: Any, axes: Any) -> Any:
     """The alarms at each of these times, over the field or else over the statistic, on one colour scale."""
-    frames = xr.concat([frame_at(chart[["statistic", "center", "alarm"]], time, at) for at in times], time).compute()
+    numbers = [frame_number(chart.get_index(time), at) for at in times]
+    frames = chart[["statistic", "center", "alarm"]].isel({time: numbers}).compute()
     labels = frames.get_index(time)
     if field is None:
         under, name = plane, label_of(chart["statistic"])
