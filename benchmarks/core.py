@@ -98,8 +98,8 @@ def from_zarr(big):
 
 def threads(big):
     values = big.values
-    lazy = big.copy(data=dsa.from_array(values, (15, -1, -1), name=False))
-    lazy = xr.concat([lazy] * 4, "time").drop_vars("time")
+    lazy = big.copy(data=dsa.from_array(values, (60, -1, -1), name=False))
+    lazy = xr.concat([lazy] * 16, "time").drop_vars("time")  # about as long a job as the loop's
     work = [[dask.delayed(plain_loop)(values[k : k + 15]) for k in range(0, 120, 15)], [lazy.sop.frequencies()]]
     jobs = [lambda w=w, n=n: dask.compute(*w, num_workers=n) for w in work for n in (1, 2)]
     loop_1, loop_2, ours_1, ours_2 = race(jobs, repeats=9, clock=time.perf_counter)

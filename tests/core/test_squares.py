@@ -149,3 +149,20 @@ def test_autocorrelation_equals_the_plain_sum(lag):
 
 def test_a_constant_frame_has_no_autocorrelation():
     assert slow.cube(np.full((2, 9, 9), 0.1)).sop.chart(statistic="acf", limit=1).raw.values.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        np.array([-0.0, 0.0, 1e-45, 3e38, np.inf, np.nan], "f4"),
+        np.array([-np.inf, -1, -0.0, 0.0, 5e-324, -np.nan], "f8"),
+        np.array([-32768, -1, 0, 32766, 32767], "i2"),
+        np.array([0, 127, 128, 254, 255], "u1"),
+    ],
+)
+def test_random_ties_hold_at_the_ends_of_a_type(levels):
+    """The first or last level, being rare, makes some words of 64 cells take the slower comparison."""
+    chance = np.r_[0.005, np.ones(levels.size - 2), 0.01]
+    frame = np.random.default_rng(0).choice(levels, (40, 70), p=chance / chance.sum())
+    codes = slow.types(frame, key=slow.frame_key(0))
+    assert found_counts(unlabelled(frame[None]).sop.frequencies()).tolist() == [expected_counts(codes, (1, 1))]

@@ -36,8 +36,8 @@ class Geometry:
 
     def per_shape(self, function: Any, tail: tuple[int, ...] = ()) -> np.ndarray:
         """``function`` of each zone's shape, called once per distinct one."""
-        shapes, index = np.unique(self.shape.reshape(-1, 2), axis=0, return_inverse=True)
-        values = np.array([function((int(rows), int(columns))) for rows, columns in shapes], float)
+        packed, index = np.unique(self.shape[..., 0] * 2**31 + self.shape[..., 1], return_inverse=True)
+        values = np.array([function(divmod(shape, 2**31)) for shape in packed.tolist()], float)
         return values[index.ravel()].reshape((*self.shape.shape[:-1], *tail))
 
 

@@ -49,7 +49,7 @@ class Measure:
 
     def size(self, table: np.ndarray) -> np.ndarray:
         """The complete squares at each delay, or for "acf" the complete pairs."""
-        return table[..., 1] if self.statistic == "acf" else self._counts(table).sum(axis=-1)
+        return table[..., 1] if self.statistic == "acf" else _total(self._counts(table))
 
     def parts(self, table: np.ndarray) -> np.ndarray:
         """The parts along the last axis; NaN where there is no square."""
@@ -59,7 +59,7 @@ class Measure:
         if self.divergent:
             return counts[..., 0, :] / size - 1 / counts.shape[-1]
         weights = theory.WEIGHTS[self.statistic]
-        return (counts * weights).sum(axis=-1) / size - weights.sum() / 3
+        return sum(counts[..., k] * weights[k] for k in np.flatnonzero(weights)) / size - weights.sum() / 3
 
     def sd(self, table: np.ndarray) -> np.ndarray:
         """The standard deviation at each delay. For shares it is the root of their summed variances."""
@@ -92,6 +92,11 @@ class Measure:
     def _size_or_nan(self, table: np.ndarray) -> np.ndarray:
         size = self.size(table)
         return np.where(size > 0, size, np.nan)
+
+
+def _total(counts: np.ndarray) -> np.ndarray:
+    """The sum along the last axis. NumPy's own is several times slower on so short a one."""
+    return functools.reduce(np.add, np.moveaxis(counts, -1, 0))
 
 
 @functools.cache

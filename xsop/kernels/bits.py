@@ -62,6 +62,38 @@ def at_most_keyed(_: Any, values: Any, keys: Any, first: Any, second: Any) -> An
 
 
 @intrinsic
+def at_most_stepped(_: Any, values: Any, keys: Any, first: Any, second: Any) -> Any:
+    """``at_most_keyed`` with two comparisons for three, right where the first cell is ``steppable``.
+
+    A cell that would lose a tie is raised to the next value of its type, by adding 1 to its bits.
+    """
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        left, right = (_load(context, builder, values, args[0], start) for start in args[2:])
+        loses = _compare(builder, keys.dtype, ">", *(_load(context, builder, keys, args[1], at) for at in args[2:]))
+        dtype, whole = values.dtype, ir.VectorType(ir.IntType(values.dtype.bitwidth), LANES)
+        if isinstance(dtype, types.Float):  # adding 0 turns -0.0 into 0.0
+            left, right = (builder.bitcast(builder.fadd(side, side.type(None)), whole) for side in (left, right))
+            dtype = types.Integer.from_bitwidth(dtype.bitwidth)
+        raised = builder.select(loses, builder.add(left, whole([1] * LANES)), left)
+        return builder.bitcast(_compare(builder, dtype, "<=", raised, right), _WORD)
+
+    return types.uint64(values, keys, types.intp, types.intp), build
+
+
+@intrinsic
+def steppable(_: Any, values: Any, first: Any) -> Any:
+    """Bit k says that adding 1 to the bits of ``values[first + k]`` raises it: not so below 0.0, or at an int's top."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        cells, dtype = _load(context, builder, values, *args), values.dtype
+        relation, bound = (">=", None) if isinstance(dtype, types.Float) else ("!=", [dtype.maxval] * LANES)
+        return builder.bitcast(_compare(builder, dtype, relation, cells, cells.type(bound)), _WORD)
+
+    return types.uint64(values, types.intp), build
+
+
+@intrinsic
 def numbers(_: Any, values: Any, first: Any) -> Any:
     """Bit k says that ``values[first + k]`` is not NaN."""
 

@@ -8,12 +8,23 @@ bits, so all that follows handles 64 squares in one instruction.
 import numpy as np
 from numba import uint64
 
-from xsop.kernels.bits import LANES, at_most, at_most_keyed, between, numbers, ones, prefetch
+from xsop.kernels.bits import (
+    LANES,
+    at_most,
+    at_most_keyed,
+    at_most_stepped,
+    between,
+    numbers,
+    ones,
+    prefetch,
+    steppable,
+)
 from xsop.kernels.compile import gufunc, inner
 from xsop.kernels.keys import fill_columns, fill_keys
 from xsop.kernels.layout import Layout
 
 _STRETCH = 16384  # cells compared at a time, so that they and their keys stay in the cache
+_ALL = ~np.uint64(0)
 _AHEAD = 4096  # cells between those that are compared and those that are fetched
 
 
@@ -86,11 +97,19 @@ def _compare(
     for w in range(count):
         k = w * LANES
         prefetch(cells, k + down + _AHEAD)
-        if random:
-            bits = at_most_keyed(cells, keys, k, k + down), at_most_keyed(cells, keys, k, k + right), numbers(cells, k)
-        else:
-            bits = at_most(cells, k, k + down), at_most(cells, k, k + right), numbers(cells, k)
-        downward[w], across[w], present[w] = bits
+        if not random:
+            downward[w], across[w] = at_most(cells, k, k + down), at_most(cells, k, k + right)
+            present[w] = numbers(cells, k)
+            continue
+        easy = steppable(cells, k)
+        present[w] = held = easy if easy == _ALL else numbers(cells, k)
+        if easy != held:
+            downward[w], across[w] = at_most_keyed(cells, keys, k, k + down), at_most_keyed(cells, keys, k, k + right)
+        elif held:  # no square uses the bits of cells without data
+            downward[w], across[w] = (
+                at_most_stepped(cells, keys, k, k + down),
+                at_most_stepped(cells, keys, k, k + right),
+            )
 
 
 @inner

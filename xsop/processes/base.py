@@ -23,7 +23,7 @@ class Process(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, frames: int, shape: Shape) -> np.ndarray:
-        """A new float64 array (frames, *shape), with all randomness taken from ``rng``."""
+        """A new float64 array (frames, y, x), with all randomness taken from ``rng``."""
 
     def with_outliers(self, share: float, size: Any, signed: bool = False) -> "Process":
         """This process, with outliers added to each finished frame.
