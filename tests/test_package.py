@@ -67,7 +67,13 @@ def run(code, cwd=None, **environment):
 
 
 def test_importing_and_help_load_nothing_heavy():
-    code = "import sys, xsop.cli; xsop.cli.main(['--help']); print({'numba', 'matplotlib', 'scipy'} & set(sys.modules))"
+    code = """
+import sys, xarray
+before = set(sys.modules)
+import xsop.cli
+xsop.cli.main(["--help"])
+print({"numba", "matplotlib", "scipy"} & (set(sys.modules) - before))
+"""
     assert run(code) == "set()"
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from xsop.accessor.arguments import options_of
+
 
 class InferenceMethods:
     """The part of the ``sop`` accessor that tests single frames."""
@@ -69,7 +71,7 @@ class InferenceMethods:
         >>> result["counts"].values, round(float(result["pvalue"]), 4)
         (array([25,  0,  0]), 0.001)
         """
-        given = _options(locals(), "statistic", "fdr")
+        given = options_of(locals(), "statistic", "fdr")
         from xsop.inference.independence import independence_test
 
         return independence_test(self._obj, statistic, fdr, given)
@@ -113,7 +115,7 @@ class InferenceMethods:
         >>> round(float(ridge.sop.complexity()["entropy"]), 3)  # two patterns: ln 2 / ln 24
         0.218
         """
-        given = _options(locals())
+        given = options_of(locals())
         from xsop.inference.independence import complexity
 
         return complexity(self._obj, given)
@@ -199,11 +201,7 @@ class InferenceMethods:
         >>> bool(bowl.sop.trend_test()["pvalue"] < 0.001), float(bowl.sop.trend_test(degree="auto")["degree"])
         (True, 2.0)
         """
-        given = _options(locals())
+        given = options_of(locals())
         from xsop.inference.trend import trend_test
 
         return trend_test(self._obj, given)
-
-
-def _options(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if name not in ("self", *others)}

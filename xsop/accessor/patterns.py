@@ -5,10 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-
-def _options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """A method's keyword arguments, from its ``locals()`` on entry."""
-    return {name: value for name, value in arguments.items() if name != "self"}
+from xsop.accessor.arguments import options_of
 
 
 class PatternMethods:
@@ -47,7 +44,7 @@ class PatternMethods:
         >>> xr.DataArray([[20, 30], [10, 40]], dims=("y", "x")).sop.patterns().values
         array([[9]], dtype=uint8)
         """
-        options = _options(locals())
+        options = options_of(locals())
         from xsop.charts.maps import map_squares
 
         return map_squares(self._obj, "patterns", options)
@@ -88,7 +85,7 @@ class PatternMethods:
         >>> xr.DataArray([[1, 2, 9], [3, 4, 0]], dims=("y", "x")).sop.types().values
         array([[1, 3]], dtype=uint8)
         """
-        options = _options(locals())
+        options = options_of(locals())
         from xsop.charts.maps import map_squares
 
         return map_squares(self._obj, "types", options)
@@ -132,7 +129,7 @@ class PatternMethods:
         >>> xr.DataArray([[1, 2, 9], [3, 4, 0]], dims=("y", "x")).sop.frequencies().values
         array([0.5, 0. , 0.5])
         """
-        options = _options(locals())
+        options = options_of(locals())
         from xsop.charts.shares import frequencies
 
         return frequencies(self._obj, options)
@@ -176,7 +173,7 @@ class PatternMethods:
         >>> xr.DataArray([[[1, 2], [3, 4]]], dims=("time", "y", "x")).sop.ewma().values.round(2)
         array([[0.4, 0.3, 0.3]])
         """
-        options = _options(locals())
+        options = options_of(locals())
         from xsop.charts.shares import ewma
 
         return ewma(self._obj, options)
@@ -273,7 +270,7 @@ class PatternMethods:
            start  end
         0     20   29
         """
-        options = _options(locals())
+        options = options_of(locals())
         from xsop.charts.chart import chart
 
         return chart(self._obj, options)

@@ -86,9 +86,7 @@ def fit(
     shape = (seasons.size, *table.shape[1:-3], len(recursion.measure.delays) + 2)
     gathered = first_seed.rechunk(-1, method="tasks")
     chunks, meta = [(size,) for size in shape], np.empty((0,) * len(shape))
-    norms = dsa.map_blocks(
-        job, gathered, drop_axis=(table.ndim - 2, table.ndim - 1), chunks=chunks, meta=meta, token="baseline"
-    )
+    norms = dsa.map_blocks(job, gathered, drop_axis=(table.ndim - 2, table.ndim - 1), chunks=chunks, meta=meta)
     return norms, json.dumps(seasons.tolist())
 
 

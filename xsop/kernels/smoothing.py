@@ -8,7 +8,6 @@ from xsop.kernels.compile import gufunc, inner
 
 # How the smoothed parts become one number. Entropy and extropy take them as shares less 1/q.
 FORMS = ("signed", "squares", "entropy", "extropy")
-LINES = ("statistic", "lower", "upper", "alarm")
 
 
 def smooth(
@@ -24,7 +23,7 @@ def smooth(
     upper: np.ndarray | float = np.nan,
     reset: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth ``parts`` (time, ..., part). Returns the ``LINES`` and the state after each frame, along the last axis.
+    """Smooth ``parts`` (time, ..., part). Returns (statistic, lower, upper, alarm) and the state, frame by frame.
 
     The parts and the two limits are distances from the centre, times ``weight``. The weight is smoothed too,
     at the rate ``weight_lam``, and divided out for display. A frame with a NaN part gives NaN, never alarms,

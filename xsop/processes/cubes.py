@@ -73,7 +73,6 @@ def simulate(
         new_axis=(1, 2),
         chunks=(*numbers.chunks, *shape),
         meta=np.zeros((0, 0, 0), dtype),
-        token="simulate",
     )
     coords = {
         dim: (dim, np.arange(size), {"long_name": name, "units": "1"})

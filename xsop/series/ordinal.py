@@ -142,7 +142,6 @@ def _count(series: Series, delay: int, seed: int | None) -> xr.Variable:
             new_axis=1,
             chunks=(1, 8, *array.chunks[1:]),
             meta=np.empty((0,) * (array.ndim + 1), np.int32),
-            token="count-triples",
         ).sum(axis=0, dtype=np.int32, split_every=4)
     counts = counts[(slice(None), *[0] * max(0, 3 - data.ndim))]
     return xr.Variable(("pattern", *data.dims[1:]), counts).transpose("pattern", *series.data.dims[1:])
