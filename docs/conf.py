@@ -10,7 +10,7 @@ author = copyright = "the xsop developers"
 release = __version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
 html_title = f"xsop {release}"
 myst_heading_anchors = 3
