@@ -170,7 +170,7 @@ def test_autocorrelation_is_standardized_over_all_shuffles():
     shuffles[:, kept] = rng.permuted(np.tile(values[kept], (40_000, 1)), axis=1)
     z = grid(shuffles.reshape(-1, 8, 8)).sop.test(statistic="acf", delay=(1, -1))["score"]
     assert z.mean() == pytest.approx(0, abs=0.02) and z.std() == pytest.approx(1, abs=0.02)
-    assert grid(np.ones((8, 8))).sop.test(statistic="acf")[["statistic", "pvalue"]].isnull().to_array().all()
+    assert grid(np.ones((8, 8))).sop.test(statistic="acf")[["statistic", "pvalue"]].isnull().to_dataarray().all()
 
 
 @pytest.mark.parametrize("statistic", LINEAR)
