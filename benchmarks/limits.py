@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dask
 import numba
 import numpy as np
-from timing import DATA, cpu_seconds, print_table, wall_seconds
+from timing import DATA, cpu_seconds, print_table, race
 
 import xsop
 from xsop.limits import choice
@@ -147,14 +147,10 @@ def speed(runs=10_000):
             ["whole calibration, window=3", nine, f"{nine / one:.1f} times one delay", "5"],
         ],
     )
-    jobs = {"plain loop": lambda workers: plain(workers, 1000), "calibration": lambda workers: ours(workers, 100_000)}
-    print_table(
-        ["job", "gain from a second thread"],
-        (
-            [name, wall_seconds(lambda j=job: j(1), 3) / wall_seconds(lambda j=job: j(2), 3)]
-            for name, job in jobs.items()
-        ),
-    )
+    jobs = [lambda w=w, j=job, r=runs: j(w, r) for job, runs in ((plain, 1000), (ours, 100_000)) for w in (1, 2)]
+    loop_1, loop_2, ours_1, ours_2 = race(jobs, repeats=9, clock=time.perf_counter)
+    gains = loop_1 / loop_2, ours_1 / ours_2
+    print_table(["gain from a second thread: plain loop", "calibration", "ratio"], [(*gains, gains[1] / gains[0])])
     designs = [
         (11, {}),
         (32, {"charts": 10**6}),

@@ -26,11 +26,6 @@ def cpu_seconds(job, repeats=5):
     return race([job], repeats)[0]
 
 
-def wall_seconds(job, repeats=5):
-    """Least time of a call by the clock, after one call to warm up."""
-    return race([job], repeats, time.perf_counter)[0]
-
-
 def peak_memory(command):
     """Peak resident bytes of a command. A small go-between starts it, as a child inherits its parent's peak."""
     between = (

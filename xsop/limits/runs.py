@@ -16,7 +16,7 @@ BUFFER = 2**16  # numbers drawn at a time
 def record_runs(
     draw: Callable[[int], np.ndarray], parts: int, lam: float, score: str, runs: int, span: Span, horizon: int
 ) -> np.ndarray:
-    """The rows of ``records.follow_runs`` for this many runs, with frames from ``draw``."""
+    """The rows of ``records.follow_runs`` for this many runs with frames from ``draw``, sorted by value."""
     level, run = np.zeros(parts), np.array([runs, 0, 0, span[0]])
     size, rows, out = 256, [], np.empty((2 * BUFFER, 4))
     while run[0]:
@@ -24,7 +24,8 @@ def record_runs(
         rows.append(out[:count].copy())
         # Draw about what the remaining runs need, since frames left over are wasted.
         size = min(2 * size if run[0] > runs / 2 else size, BUFFER // parts)
-    return np.concatenate(rows)
+    found = np.concatenate(rows)
+    return found.take(np.argsort(found[:, 0]), axis=0)
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,17 @@ class Curve:
     @classmethod
     def of(cls, rows: np.ndarray, runs: int, top: float = math.inf) -> "Curve":
         """Add up the rows of ``runs`` runs that stopped above ``top``."""
-        rows = rows[np.argsort(rows[:, 0])]
+        values, *changes = np.ascontiguousarray(rows.T)
+        order = np.argsort(values, kind="stable")  # it only has to merge the sorted batches
+        values = values[order]
         # Values that differ by rounding alone are one level.
-        ends = np.flatnonzero(np.diff(rows[:, 0], append=np.inf) > 1e-7 * np.abs(rows[:, 0]))
-        known = np.count_nonzero(rows[ends, 0] <= top)
-        frames, squares, alarms = np.cumsum(rows[:, 1:], axis=0)[ends[:known]].T
+        ends = np.flatnonzero(np.diff(values, append=np.inf) > 1e-7 * np.abs(values))
+        known = np.count_nonzero(values[ends] <= top)
+        frames, squares, alarms = (np.cumsum(change[order])[ends[:known]] for change in changes)
         with np.errstate(divide="ignore", invalid="ignore"):
             arl = frames / alarms
             se = np.where(alarms < runs, arl, np.sqrt(np.maximum(squares / runs - arl**2, 0))) / np.sqrt(alarms)
-        return cls(np.r_[rows[ends, 0], 1.1 * rows[-1, 0]][: known + 1], arl, np.where(alarms > 0, se, 0), runs)
+        return cls(np.r_[values[ends], 1.1 * values[-1]][: known + 1], arl, np.where(alarms > 0, se, 0), runs)
 
     def midway(self, index: int) -> float:
         """A limit clear of the values of the statistic."""
