@@ -37,13 +37,21 @@ def _compare(builder: Any, dtype: Any, relation: str, left: Any, right: Any) -> 
     return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(relation, left, right)
 
 
+def _packed(builder: Any, flags: Any) -> Any:
+    """The flags as a word, behind an empty instruction that LLVM cannot see through.
+
+    It would otherwise carry the flags out of a branch one by one, which takes three times as long on AVX2.
+    """
+    return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [builder.bitcast(flags, _WORD)], side_effect=False)
+
+
 @intrinsic
 def at_most(_: Any, values: Any, first: Any, second: Any) -> Any:
     """Bit k is ``values[first + k] <= values[second + k]``."""
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         left, right = (_load(context, builder, values, args[0], start) for start in args[1:])
-        return builder.bitcast(_compare(builder, values.dtype, "<=", left, right), _WORD)
+        return _packed(builder, _compare(builder, values.dtype, "<=", left, right))
 
     return types.uint64(values, types.intp, types.intp), build
 
@@ -56,7 +64,7 @@ def at_most_keyed(_: Any, values: Any, keys: Any, first: Any, second: Any) -> An
         left, right = (_load(context, builder, values, args[0], start) for start in args[2:])
         by_key = _compare(builder, keys.dtype, "<=", *(_load(context, builder, keys, args[1], at) for at in args[2:]))
         less, equal = (_compare(builder, values.dtype, relation, left, right) for relation in ("<", "=="))
-        return builder.bitcast(builder.or_(less, builder.and_(equal, by_key)), _WORD)
+        return _packed(builder, builder.or_(less, builder.and_(equal, by_key)))
 
     return types.uint64(values, keys, types.intp, types.intp), build
 
@@ -76,7 +84,7 @@ def at_most_stepped(_: Any, values: Any, keys: Any, first: Any, second: Any) -> 
             left, right = (builder.bitcast(builder.fadd(side, side.type(None)), whole) for side in (left, right))
             dtype = types.Integer.from_bitwidth(dtype.bitwidth)
         raised = builder.select(loses, builder.add(left, whole([1] * LANES)), left)
-        return builder.bitcast(_compare(builder, dtype, "<=", raised, right), _WORD)
+        return _packed(builder, _compare(builder, dtype, "<=", raised, right))
 
     return types.uint64(values, keys, types.intp, types.intp), build
 
@@ -88,7 +96,7 @@ def steppable(_: Any, values: Any, first: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         cells, dtype = _load(context, builder, values, *args), values.dtype
         relation, bound = (">=", None) if isinstance(dtype, types.Float) else ("!=", [dtype.maxval] * LANES)
-        return builder.bitcast(_compare(builder, dtype, relation, cells, cells.type(bound)), _WORD)
+        return _packed(builder, _compare(builder, dtype, relation, cells, cells.type(bound)))
 
     return types.uint64(values, types.intp), build
 
@@ -99,7 +107,7 @@ def numbers(_: Any, values: Any, first: Any) -> Any:
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         cells = _load(context, builder, values, *args)
-        return builder.bitcast(_compare(builder, values.dtype, "==", cells, cells), _WORD)
+        return _packed(builder, _compare(builder, values.dtype, "==", cells, cells))
 
     return types.uint64(values, types.intp), build
 
@@ -112,7 +120,7 @@ def between(_: Any, values: Any, first: Any, low: Any, high: Any) -> Any:
         cells = _load(context, builder, values, *args[:2])
         above = _compare(builder, values.dtype, ">=", cells, _spread(builder, args[2]))
         below = _compare(builder, values.dtype, "<=", cells, _spread(builder, args[3]))
-        return builder.bitcast(builder.and_(above, below), _WORD)
+        return _packed(builder, builder.and_(above, below))
 
     return types.uint64(values, types.intp, values.dtype, values.dtype), build
 
