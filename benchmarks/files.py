@@ -111,8 +111,10 @@ def frames(folder):
             write_frame(folder / "new.nc", number)
             appends.append(measure([*CHART, folder / "new.nc", *output, "--append"])[0])
         assert xr.open_zarr(output[1]).sizes["time"] == count + 3
-        rows.append((f"{count:,}", cpu, 1000 * cpu / count, peak, min(appends)))
-    print_table(["frames", "CPU s", "ms per frame", "peak MB", "CPU s to append one frame"], rows)
+        to_file = [*CHART, folder / "cube.zarr", "--tile", 8, "-o", folder / "tiles.nc", "--plot", folder / "tiles.png"]
+        rows.append((f"{count:,}", cpu, 1000 * cpu / count, peak, min(appends), measure(to_file)[2]))
+    header = ["frames", "CPU s", "ms per frame", "peak MB", "CPU s to append one frame", "peak MB, NetCDF and `--plot`"]
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,27 @@
 
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from xsop.cube.growing import as_stored, with_room
 from xsop.cube.netcdf import LOCK
 from xsop.cube.writing import write_netcdf
+
+_CACHE_BYTES = 2**22  # per variable. With the library's 64 MB, one pass over a long chart would hold hundreds.
+
+
+def open_file(source: str | bytes, **options: Any) -> xr.Dataset:
+    """Open a file to be read once along time."""
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(_CACHE_BYTES)
+    try:
+        return xr.open_dataset(source, engine="netcdf4", **options)
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def extend(path: Path, batch: xr.Dataset, time: Hashable) -> None:

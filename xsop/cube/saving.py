@@ -77,7 +77,7 @@ class Output:
                 return growing_zarr.open_store(self.path, chunks={} if lazy else None, cache=False)
             fs, name = filesystem(self.path)
             source = fs.cat_file(name) if is_url(self.path) else self.path
-            return xr.open_dataset(source, engine="netcdf4", chunks={} if lazy else None, cache=False)
+            return growing_netcdf.open_file(source, chunks={} if lazy else None, cache=False)
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             raise OSError(
                 f"Cannot read the earlier output {self.path}: {getattr(error, 'strerror', None) or error}. Check that "
@@ -109,13 +109,13 @@ class Output:
             if len(ahead) == 1:
                 save_dataset(ahead[0], self.path)
             else:
-                self._write_file(itertools.chain(ahead, batches), time, 0)
+                self._write_file(_rejoined(ahead, batches), time, 0)
 
     def append(self, batches: Iterator[xr.Dataset], time: Hashable, stored: int) -> None:
         """Add to the ``stored`` frames, saving as it goes."""
         if not self.is_zarr:
-            for first in batches:  # each turn takes more of them
-                self.saved = stored = self._write_file(itertools.chain([first], batches), time, stored, pause=True)
+            while ahead := list(itertools.islice(batches, 1)):  # each turn takes more of them
+                self.saved = stored = self._write_file(_rejoined(ahead, batches), time, stored, pause=True)
         elif stored:
             self._grow(self.path, batches, time, stored)
         else:
@@ -180,6 +180,11 @@ class Output:
                 if pause and monotonic() > due:
                     break
         return keep
+
+
+def _rejoined(ahead: list[xr.Dataset], rest: Iterator[xr.Dataset]) -> Iterator[xr.Dataset]:
+    """The batches taken ahead, which are let go of on the way, and then the rest."""
+    return itertools.chain((ahead.pop(0) for _ in range(len(ahead))), rest)
 
 
 @contextlib.contextmanager
