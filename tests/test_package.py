@@ -88,6 +88,18 @@ def test_kernels_run_in_threads_under_the_workqueue_layer():
     assert run(CHART, NUMBA_THREADING_LAYER="workqueue").endswith(f" {64 * 39 * 39}")
 
 
+COUNTS = """
+import numpy as np, xarray as xr, xsop
+cells = np.random.default_rng(0).choice(np.array([0, 0, 0, -0.0, 1, 2, np.nan], "f4"), (3, 70, 150))
+cells[1] -= 1  # negative cells take another path
+print(xr.DataArray(cells, dims=("time", "y", "x")).sop.frequencies(tile=40)["counts"].values.tolist())
+"""
+
+
+def test_counts_do_not_depend_on_the_processor():
+    assert run(COUNTS, NUMBA_CPU_NAME="generic") == run(COUNTS)
+
+
 def test_no_folder_for_the_cache_is_no_obstacle(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "xsop", ignore=shutil.ignore_patterns("__pycache__"))
     blocked = tmp_path / "xsop" / "kernels" / "__pycache__"

@@ -7,7 +7,7 @@ import pytest
 import slow
 import xarray as xr
 
-import xsop  # noqa: F401
+import xsop
 
 CUBE = slow.rainy((70, 24, 26), gaps=0.1).assign_coords(y=np.arange(24.0), x=np.arange(26.0))
 CUBE[[29, 30, 50]] = np.nan
@@ -96,6 +96,18 @@ def test_frames_without_labels_are_counted_on():
 def test_what_does_not_fit_is_refused_by_name(new, options, message):
     with pytest.raises(ValueError, match=message):
         new.sop.chart(resume=CUBE[:20].sop.chart(), **options)
+
+
+@pytest.mark.parametrize("chart", [lambda cube, **more: cube.sop.chart(**more), xsop.series.chart])
+def test_another_member_is_warned_of(chart):
+    def labelled(cube, member, day):
+        crs = xr.Variable((), day, {"grid_mapping_name": "latitude_longitude"})  # its value means nothing
+        return cube.assign_coords(member=member, issued=np.datetime64(f"2020-01-0{day}", "us"), crs=crs, height=np.nan)
+
+    earlier = chart(labelled(CUBE[:20], "a", 1))
+    assert chart(labelled(CUBE[20:], "a", 2), resume=earlier).sizes["time"] == 50
+    with pytest.warns(UserWarning, match="member=b, and the chart in resume= has member=a"):
+        chart(labelled(CUBE[20:], "b", 2), resume=earlier)
 
 
 def test_a_step_that_lacks_the_charts_missing_rule_is_refused():

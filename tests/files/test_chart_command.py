@@ -164,6 +164,23 @@ def test_bad_input_gets_one_line_and_writes_nothing(cube, xsop_chart, words, cau
     assert set(os.listdir()) - {".c.zarr.xsop"} == {"in.nc"}
 
 
+@pytest.mark.parametrize("tile", [None, 5])
+@pytest.mark.parametrize(("step", "cause"), [("chart", "is a chart"), ("frequencies", "shares"), ("ewma", "shares")])
+def test_a_saved_result_is_not_taken_for_an_archive(cube, xsop_chart, step, cause, tile):
+    getattr(cube.sop, step)(tile=tile).to_netcdf("result.nc")
+    assert cause in xsop_chart("result.nc", status=2).err
+
+
+@pytest.mark.parametrize("tiles", [[], ["--tile", 5]])
+def test_a_map_of_several_members_is_refused_before_the_work(cube, xsop_chart, tiles):
+    cube.expand_dims(member=2).to_netcdf("members.nc")
+    words = ["members.nc", *tiles, "-o", "c.nc", "--plot", "c.png", "--kind"]
+    assert "'member'" in xsop_chart(*words, "first_alarm", status=2).err
+    assert not os.path.exists("c.nc")
+    xsop_chart(*words, "timeline")
+    assert os.path.getsize("c.png") > 0
+
+
 def test_the_real_storm(shared, xsop_chart, tmp_path):
     """Against independence the raw statistic falls as the wet share of the frame grows."""
     paths = sorted((shared / "data/archives/bom").glob("*.nc"))[::12]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsop.charts import baselines, resuming
 from xsop.charts.counting import INNER, autocorrelations, count, record
-from xsop.charts.form import check_later, make_chart, take_over
+from xsop.charts.form import check_later, make_chart, take_over, warn_of_other_slice
 from xsop.charts.geometry import complete_limits, find_geometry
 from xsop.charts.measures import Measure
 from xsop.charts.recursion import BAND, Recursion
@@ -60,6 +60,7 @@ def chart(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.Datase
     if earlier is not None:
         state = resuming.carried(earlier, "state", table, ([], _STATE_DIMS))
         norms = resuming.carried(earlier, "norm", table, _NORM_DIMS)
+        warn_of_other_slice(earlier, table)
         found = {name: value for name, value in from_attrs(earlier.attrs).items() if name != "time_dim"}
     elif baseline is not None:
         frames = _baseline_table(baseline, table, source, given, settings)

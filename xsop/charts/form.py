@@ -5,13 +5,16 @@ stamped with its own time: a chart that was cut or joined resumes from its last 
 extends the time dimension. The attributes, and the variables without that dimension, never change.
 """
 
+import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.cube.results import from_attrs, named, own_coords, to_attrs
+from xsop.cube.axes import holds_dates
+from xsop.cube.labels import in_memory
+from xsop.cube.results import from_attrs, is_grid_mapping, named, own_coords, to_attrs
 
 _CORE = ("raw", "statistic", "lower", "upper", "center", "alarm")
 
@@ -86,6 +89,20 @@ def last_frame(earlier: Any, kind: str) -> tuple[xr.Dataset, dict[str, Any]]:
     if index.inferred_type != "string" and not index.is_monotonic_increasing:
         raise ValueError(f"The chart in resume= is not in time order. Sort it with .sortby({time!r}).")
     return earlier.isel({time: -1}), settings
+
+
+def warn_of_other_slice(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset) -> None:
+    """Compare scalar coordinates such as a member. They may also be notes that vary by file, so nothing is refused."""
+    for name, coord in new.coords.items():
+        if coord.ndim or name not in earlier.coords or earlier[name].ndim or is_grid_mapping(coord):
+            continue
+        before, now = in_memory(earlier[name]), in_memory(coord)
+        if not (holds_dates(now) or now.equals(before)):
+            warnings.warn(
+                f"The new frames have {name}={now.values}, and the chart in resume= has {name}={before.values}. "
+                "Check that they belong together.",
+                stacklevel=2,
+            )
 
 
 def check_later(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset, time: Hashable) -> None:

@@ -80,8 +80,8 @@ def run(
                 plan = plan_update(source, target, options, recompute, recompute_from)
             else:
                 plan = plan_chart(source, options)
-            if kind and not (plan.cube.ndim > 3 or _has_zones(plan.options)):
-                raise ValueError("--kind chooses among pictures of many charts. Leave it out, or give --tile.")
+            if kind:
+                _check_kind(kind, plan)
             tally, whole, target = _compute(plan, target, append, batch, progress, stack)
 
         def saved(lazy: bool = False) -> xr.Dataset:
@@ -143,9 +143,15 @@ def _telling_what_is_saved(target: Output | None) -> Iterator[None]:
         raise
 
 
-def _has_zones(options: dict[str, Any]) -> bool:
-    settings = options["resume"].attrs if "resume" in options else options
-    return any(settings.get(name) is not None for name in ("tile", "regions"))
+def _check_kind(kind: str, plan: Plan) -> None:
+    """Refuse a picture that the chart will not allow, before it is computed."""
+    settings = plan.options["resume"].attrs if "resume" in plan.options else plan.options
+    zoned = any(settings.get(name) is not None for name in ("tile", "regions"))
+    further = [dim for dim in plan.cube.dims[1:-2] if plan.cube.sizes[dim] > 1]
+    if not (zoned or further):
+        raise ValueError("--kind chooses among pictures of many charts. Leave it out, or give --tile.")
+    if further and kind != "timeline":
+        raise ValueError(f"--kind {kind} is one map, which has no room for {further[0]!r}. Use --kind timeline.")
 
 
 def _check_needs(*rules: tuple[str, Any, str, Any]) -> None:

@@ -128,6 +128,8 @@ def _find_group(path: str, request: Request) -> tuple[str, xr.Dataset, xr.DataAr
             raise ValueError(f"Name one variable of {path} with var=: {', '.join(map(repr, found))}.")
         group = found[0].rpartition("/")[0] if found else ""
     ds = outlines.get(group, ds)
+    if not name:
+        _refuse_result(ds, path)
     try:
         da = find_variable(ds, name or None)
     except ValueError as error:
@@ -139,6 +141,21 @@ def _find_group(path: str, request: Request) -> tuple[str, xr.Dataset, xr.DataAr
         if str(name).lower() in POSITIONS or (other.ndim == 1 and holds_dates(other.variable))
     ]
     return group, ds, da.assign_coords({name: ds.variables[name] for name in beside})
+
+
+def _refuse_result(ds: xr.Dataset, path: str) -> None:
+    """A saved chart or table of shares has small arrays that could pass for a grid."""
+    steps = {str(da.attrs.get("xsop_step")) for da in ds.data_vars.values()} & {"frequencies", "ewma"}
+    if {"chart", "xsop_format"} <= set(ds.attrs):
+        raise ValueError(
+            f"{path} is a chart, not an archive. Read it with xarray's open_dataset, or extend it with "
+            f"xsop chart NEW_FRAMES -o {path} --append."
+        )
+    if steps:
+        raise ValueError(
+            f"{path} holds the shares of .{steps.pop()}(), not an archive. Give the archive, or go on from the shares "
+            "in Python: xr.open_dataset(path).sop.chart()."
+        )
 
 
 def _outline(contents: Contents) -> xr.Dataset:

@@ -63,9 +63,14 @@ def own_coords(obj: xr.DataArray | xr.Dataset, dims: Collection[Hashable]) -> di
     return coords
 
 
+def is_grid_mapping(coord: xr.DataArray) -> bool:
+    """Whether a coordinate describes the projection."""
+    return bool({"grid_mapping_name", "crs_wkt"} & set(coord.attrs))
+
+
 def placed(result: Any) -> Any:
     """Point the gridded or tiled variables of a result to the grid mapping among its coordinates."""
-    mappings = [name for name, coord in result.coords.items() if {"grid_mapping_name", "crs_wkt"} & set(coord.attrs)]
+    mappings = [name for name, coord in result.coords.items() if is_grid_mapping(coord)]
     gridded = {"tile_y", result.attrs.get("y_dim")}
     for array in [result] if isinstance(result, xr.DataArray) else result.data_vars.values():
         if len(mappings) == 1 and gridded & set(array.dims):

@@ -9,7 +9,7 @@ import xarray as xr
 from dask.graph_manipulation import clone
 
 from xsop.charts.blocks import regular
-from xsop.charts.form import check_later, last_frame, make_chart, take_over
+from xsop.charts.form import check_later, last_frame, make_chart, take_over, warn_of_other_slice
 from xsop.cube.missing import Cells, check_missing, find_cells
 from xsop.cube.results import named
 from xsop.inference.outcome import with_grid_mapping
@@ -99,6 +99,7 @@ def chart(
     else:
         check_later(resume, series.data, series.time)
         _check_places(series, last["sigma"], "the chart in resume=")
+        warn_of_other_slice(resume, series.data)
         center, sigma = (xr.DataArray(last[name].variable) for name in ("center", "sigma"))
         seen = int(last["state_values"])
 
