@@ -16,7 +16,7 @@ from xsop.charts.settings import checked
 from xsop.cli.chart_bar import bar
 from xsop.cli.chart_batches import batches
 from xsop.cli.chart_sources import Files, Points, take_source
-from xsop.cli.chart_summary import Tally, summary
+from xsop.cli.chart_summary import Tally, many, summary
 from xsop.cli.chart_update import Plan, plan_chart, plan_update
 from xsop.cli.cluster import cluster
 from xsop.cli.common import given
@@ -100,7 +100,7 @@ def run(
             save_csv(saved().sop.events() if table is None or plan.kept.size else table, events)
         if plot:
             _save_plot(saved(lazy=True), plot, kind)
-        written = [f"{output} ({plan.kept.size + tally.frames:,} frames)"] if output and tally.frames else []
+        written = [f"{output} ({many(plan.kept.size + tally.frames, 'frame')})"] if output and tally.frames else []
         if written := [*written, *filter(None, (events, plot))]:
             click.echo(f"Saved {', '.join(written)}.")
 

@@ -40,7 +40,7 @@ def summary(chart: xr.Dataset, kept: np.ndarray, tally: Tally, events: pd.DataFr
     """Lines about ``chart``, whose frames follow the times ``kept``."""
     attrs, times = chart.attrs, chart[time_of(chart)].values
     shape = " x ".join(map(str, np.ravel(attrs["shape"])))
-    frames = _many(tally.frames, "new frame" if kept.size else "frame")
+    frames = many(tally.frames, "new frame" if kept.size else "frame")
     settings = [f"{name} = {attrs[name]:g}" for name in ("lam", "arl0", "limit", "window") if name in attrs]
     lines = [
         f"{attrs.get('variable', 'cube')}: {frames} of {shape} cells, {_from_to(times[0], times[-1])}",
@@ -48,12 +48,12 @@ def summary(chart: xr.Dataset, kept: np.ndarray, tally: Tally, events: pd.DataFr
     ]
     lines += _gap_lines(kept[-_HISTORY:], times)
     if tally.skipped:
-        lines.append(f"{_many(tally.skipped, 'frame')} skipped: too few complete squares, or no limit.")
+        lines.append(f"{many(tally.skipped, 'frame')} skipped: too few complete squares, or no limit.")
     if not tally.alarmed:
         return [*lines, "No alarms."]
     where = f" and {np.sum(tally.charts_alarmed):,} of the charts" if chart["alarm"].ndim > 1 else ""
     longest = f" The {_LISTED} longest:" if len(events) > _LISTED else ""
-    lines.append(f"Alarms in {tally.alarmed:,} of {frames}{where}, in {_many(len(events), 'event')}.{longest}")
+    lines.append(f"Alarms in {tally.alarmed:,} of {frames}{where}, in {many(len(events), 'event')}.{longest}")
     lines += [f"  {_event(row)}" for row in events.nlargest(_LISTED, "frames").sort_index().to_dict("records")]
     return [*lines, _meaning(chart)]
 
@@ -65,7 +65,7 @@ def _gap_lines(before: np.ndarray, times: np.ndarray) -> list[str]:
     k = int(np.argmax(gaps.after - gaps.before))
     step = str(pd.Timedelta(gaps.step)).removeprefix("0 days ") if gaps.step.dtype.kind == "m" else f"{gaps.step:g}"
     return [
-        f"{_many(gaps.before.size, 'gap')} in time (the usual step is {step.removesuffix(' 00:00:00')}), "
+        f"{many(gaps.before.size, 'gap')} in time (the usual step is {step.removesuffix(' 00:00:00')}), "
         f"{'the longest ' * (gaps.before.size > 1)}between {spelled(gaps.before[k])} and {spelled(gaps.after[k])}. "
         "Each frame counts as one step."
     ]
@@ -74,13 +74,13 @@ def _gap_lines(before: np.ndarray, times: np.ndarray) -> list[str]:
 def _slices(chart: xr.Dataset) -> str:
     sizes = {dim: size for dim, size in chart["alarm"].sizes.items() if dim != time_of(chart)}
     along = ", ".join(f"{dim}: {size}" for dim, size in sizes.items())
-    return f"; {_many(math.prod(sizes.values()), 'chart')} ({along})" if sizes else ""
+    return f"; {many(math.prod(sizes.values()), 'chart')} ({along})" if sizes else ""
 
 
 def _event(row: dict[Any, Any]) -> str:
-    parts = [_from_to(row.pop("start"), row.pop("end")), _many(row.pop("frames"), "frame"), f"peak {row['peak']:.3g}"]
+    parts = [_from_to(row.pop("start"), row.pop("end")), many(row.pop("frames"), "frame"), f"peak {row['peak']:.3g}"]
     if "n_tiles" in row:
-        parts.append(_many(row["n_tiles"], "tile"))
+        parts.append(many(row["n_tiles"], "tile"))
         parts += [f"{axis} {row[f'{axis}_min']:g} to {row[f'{axis}_max']:g}" for axis in "yx"]
     own = ("peak", "peak_time", "n_tiles", "tile_y", "tile_x", "y_min", "y_max", "x_min", "x_max")
     return ", ".join([*parts, *(f"{name} {value}" for name, value in row.items() if name not in own)])
@@ -107,5 +107,6 @@ def _from_to(first: Any, last: Any) -> str:
     return spelled(first) if first == last else f"{spelled(first)} to {spelled(last)}"
 
 
-def _many(count: int, thing: str) -> str:
+def many(count: int, thing: str) -> str:
+    """A count with its noun, in the plural unless there is one."""
     return f"{count:,} {thing}{'s' * (count != 1)}"
