@@ -120,3 +120,12 @@ def test_a_cropped_or_flipped_map_of_zones_is_refused():
         for altered in (CUBE.sop.types(**zones)[:, ::-1], CUBE.sop.types(**zones)[..., 6:]):
             with pytest.raises(ValueError, match="Crop or flip the cube"):
                 altered.sop.chart()
+
+
+def test_coordinates_that_are_persisted_on_a_cluster_are_read_from_there():
+    distributed = pytest.importorskip("distributed")
+    cube = CUBE.assign_coords(basin=(("y", "x"), LABELS))
+    expected = cube.sop.chart(regions="basin", limit=0.1)
+    with distributed.Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
+        found = cube.chunk(time=5).persist().sop.chart(regions="basin", limit=0.1).compute()
+    xr.testing.assert_identical(found, expected)

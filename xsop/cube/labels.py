@@ -11,6 +11,7 @@ import xarray as xr
 
 from xsop.cube.axes import holds_dates, time_coordinate
 from xsop.kernels.splitmix import mix, seed_key
+from xsop.progress import active_client
 
 TIE_HASH = 1
 _SECOND = 10**9
@@ -33,9 +34,10 @@ def with_time_labels(da: xr.DataArray, time: Hashable | None) -> xr.DataArray:
     return da.assign_coords({name: labels} if time is None else {name: labels, time: labels})
 
 
-def in_memory(coord: xr.DataArray) -> xr.Variable:
-    """A small coordinate's values, read on the spot and not on the user's scheduler."""
-    return coord.variable.to_base_variable().compute(scheduler="synchronous")
+def in_memory(coord: xr.DataArray | xr.Variable) -> xr.Variable:
+    """A coordinate's values, read now. They are too few to be worth a scheduler, unless a cluster may hold them."""
+    variable = (coord.variable if isinstance(coord, xr.DataArray) else coord).to_base_variable()
+    return variable.compute() if variable.chunks is None or active_client() else variable.compute(scheduler="sync")
 
 
 def check_order(obj: xr.DataArray | xr.Dataset, time: Hashable) -> None:

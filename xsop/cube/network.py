@@ -12,10 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from xsop.cube.axes import find_time, find_variable, holds_dates, time_coordinate
-from xsop.cube.labels import check_order, with_time_labels
+from xsop.cube.labels import check_order, in_memory, with_time_labels
 from xsop.cube.missing import Cells, find_cells
 from xsop.cube.results import own_coords
-from xsop.progress import active_client
 
 # What marks a position, in order of preference: standard name, start of the units, usual names.
 _MARKS = {
@@ -143,11 +142,6 @@ def stations_in(result: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(coords={name: _with_text(in_memory(coord)) for name, coord in along.items()})
 
 
-def in_memory(coord: Any) -> Any:
-    """A coordinate, read now. It is too small to be worth a scheduler, unless a cluster may hold it."""
-    return coord.compute() if coord.chunks is None or active_client() else coord.compute(scheduler="sync")
-
-
 def places_of(stations: xr.Dataset) -> np.ndarray:
     """The positions as (station, x and y)."""
     return np.column_stack([stations.variables["station_x"].values, stations.variables["station_y"].values])
@@ -247,7 +241,7 @@ def _stations(da: xr.DataArray, x: Hashable, y: Hashable) -> xr.Dataset:
                 coord = _with_text(in_memory(coord))
                 coords["station" if name in space else name] = ("station", coord.data, coord.attrs)
     for axis, name in (("x", x), ("y", y)):
-        values = in_memory(as_float(da[name], name).variable).set_dims(space).values.ravel()
+        values = in_memory(as_float(da[name], name)).set_dims(space).values.ravel()
         if np.isnan(values).any():
             raise ValueError(
                 f"Station {np.isnan(values).argmax()} (from 0) has no {name}. Give it a position, or drop it."

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.network import Network, in_memory
+from xsop.cube.labels import in_memory
+from xsop.cube.network import Network
 from xsop.options import check_number
 
 _DAYS_BEFORE = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])  # each month of a leap year
@@ -73,7 +74,8 @@ def _of_duration(dates: Any, period: pd.Timedelta) -> np.ndarray:
 
 def _per_step(network: Network, phase: xr.DataArray) -> np.ndarray:
     """A table repeats the phase in each station's row."""
-    values = np.asarray(network.align(phase.name, in_memory(phase.reset_coords(drop=True))))
+    loaded = phase.reset_coords(drop=True).copy(data=in_memory(phase).data)
+    values = np.asarray(network.align(phase.name, loaded))
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     if (unclear := low != high).any():
         raise ValueError(f"phase={phase.name!r} needs one value for each time, which step {unclear.argmax()} has not.")
