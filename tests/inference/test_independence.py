@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from published import BOTTLE
 from scipy import stats
 
 from xsop.charts.measures import Measure
@@ -22,14 +23,6 @@ TESTS = [
     {"delay": (2, 3)},
     {"window": 3},
     {"statistic": "acf", "window": 2},
-]
-# Wall thickness of a bottle in 1e-4 inches (Grimshaw et al. 2013).
-BOTTLE = [
-    [598, 591, 587, 582, 576],
-    [600, 597, 590, 583, 581],
-    [602, 596, 594, 581, 570],
-    [598, 596, 589, 585, 571],
-    [600, 593, 587, 584, 569],
 ]
 
 

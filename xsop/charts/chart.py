@@ -72,7 +72,7 @@ def chart(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.Datase
             complete_limits(geometry, measure, settings, recursion.charts) if weighted else (settings["limit"], None)
         )
         norms = np.ones((1, *slices, parts + 2))
-        norms[..., :-2], norms[..., -1] = _given_center(settings), limit
+        norms[..., :-2], norms[..., -1] = (settings["center"] or 0.0) * measure.stretch, limit
         if design is not None:
             found |= {"limit_method": design.method, "attained_arl": design.arl}
 
@@ -196,12 +196,6 @@ def _baseline_table(
     take_over(resuming.slice_labels(frames), resuming.slice_labels(table), "the cube, which the baseline must match")
     absent = [dim for dim in table.dims[1:] if dim not in frames.dims]
     return frames.drop_vars(absent, errors="ignore").expand_dims(absent).transpose(frames.dims[0], *table.dims[1:])
-
-
-def _given_center(settings: Mapping[str, Any]) -> float:
-    """The centre of each part. ``Measure.parts`` stretches the lags of an autocorrelation window."""
-    stretch = np.sqrt(2) if settings["statistic"] == "acf" and settings["window"] else 1
-    return (settings["center"] or 0.0) * stretch
 
 
 def _dressed(

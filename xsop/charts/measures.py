@@ -1,6 +1,7 @@
 """A frame's statistic, and its spread under independence, from its row of the table."""
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,11 @@ class Measure:
         return self.statistic in theory.DIVERGENCES
 
     @property
+    def stretch(self) -> float:
+        """The factor from a statistic to its part. The lags of a window stand for their opposites too."""
+        return math.sqrt(2) if self.statistic == "acf" and self.summed else 1.0
+
+    @property
     def long_name(self) -> str:
         """The statistic in words."""
         name = f"{self.statistic}: {LONG_NAMES[self.statistic]}"
@@ -53,8 +59,8 @@ class Measure:
 
     def parts(self, table: np.ndarray) -> np.ndarray:
         """The parts along the last axis; NaN where there is no square."""
-        if self.statistic == "acf":  # a window's lags stand for their opposites too
-            return table[..., 0] * (np.sqrt(2) if self.summed else 1)
+        if self.statistic == "acf":
+            return table[..., 0] * self.stretch
         counts, size = self._counts(table), self._size_or_nan(table)
         if self.divergent:
             return counts[..., 0, :] / size - 1 / counts.shape[-1]
@@ -69,7 +75,7 @@ class Measure:
         pairs = table[..., -len(overlaps(self.classes)) :]
         if not self.divergent:
             return theory.type_sd(self.statistic, size, pairs[..., 0] + pairs[..., 1])
-        alone, *shared = _traces(self.classes)
+        alone, *shared = np.trace(theory.covariance_terms(self.classes), axis1=1, axis2=2).tolist()
         return np.sqrt(size * alone + sum(pairs[..., k] * shared[k] for k in range(pairs.shape[-1]))) / size
 
     def complete(self, shape: tuple[int, int]) -> np.ndarray:
@@ -97,10 +103,3 @@ class Measure:
 def _total(counts: np.ndarray) -> np.ndarray:
     """The sum along the last axis. NumPy's own is several times slower on so short a one."""
     return functools.reduce(np.add, np.moveaxis(counts, -1, 0))
-
-
-@functools.cache
-def _traces(classes: str | None) -> list[float]:
-    """What one square, and one pair of each overlap, adds to the summed variances of the class counts."""
-    units = np.eye(5)
-    return np.trace(theory.class_covariance(units[:, 0], units[:, 1:], classes), axis1=1, axis2=2).tolist()

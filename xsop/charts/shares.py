@@ -13,7 +13,7 @@ from xsop.charts.measures import Measure
 from xsop.charts.scan import along_time, scan
 from xsop.charts.settings import MIN_SQUARES, with_defaults
 from xsop.charts.sources import Source, open_source
-from xsop.cube.results import own_coords, placed
+from xsop.cube.results import check_free, own_coords, placed
 from xsop.kernels.theory import CLASS_NAMES
 
 
@@ -42,8 +42,7 @@ def _counted(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> tuple[
     source = open_source(obj, given)
     settings = with_defaults(source.options, lam=0.1)
     table = count(source, settings, settings["classes"])
-    if clash := {"type", "delay"} & set(table.dims):
-        raise ValueError(f"The result needs the dimension {clash.pop()!r}, which the input has already. Rename it.")
+    check_free(("type", "delay"), table.dims)
     return source, settings, table
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.charts.regions import Regions, as_regions, same_axis
-from xsop.cube.results import own_coords
+from xsop.cube.results import check_free, own_coords
 from xsop.kernels.layout import Layout, make_layout
 from xsop.options import check_pair
 
@@ -149,8 +149,7 @@ def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
     )
     if zones.count > MAX_TILES:
         raise ValueError(f"tile={tile} makes {zones.count:,} tiles, and the limit is {MAX_TILES:,}. Use larger tiles.")
-    if clash := set(zones.sizes) & set(grid.data.dims):
-        raise ValueError(f"The result needs the dimension {clash.pop()!r}, which the input has already. Rename it.")
+    check_free(zones.sizes, grid.data.dims)
     return zones
 
 

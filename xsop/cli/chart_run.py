@@ -20,12 +20,13 @@ from xsop.cli.chart_summary import Tally, many, summary
 from xsop.cli.chart_update import Plan, plan_chart, plan_update
 from xsop.cli.cluster import cluster
 from xsop.cli.common import given
+from xsop.cli.pictures import save_picture
 from xsop.cube.clocks import spelled
 from xsop.cube.opening import open_map, open_stored
 from xsop.cube.places import find_files, full_name
 from xsop.cube.saving import Output, temporary_output
 from xsop.cube.spans import parse_span
-from xsop.cube.writing import check_output, replacing, save_csv, write_errors
+from xsop.cube.writing import check_output, save_csv
 from xsop.options import check_int
 
 
@@ -99,7 +100,7 @@ def run(
         if events:
             save_csv(saved().sop.events() if table is None or plan.kept.size else table, events)
         if plot:
-            _save_plot(saved(lazy=True), plot, kind)
+            save_picture(lambda: saved(lazy=True).sop.plot(kind=kind), plot)
         written = [f"{output} ({many(plan.kept.size + tally.frames, 'frame')})"] if output and tally.frames else []
         if written := [*written, *filter(None, (events, plot))]:
             click.echo(f"Saved {', '.join(written)}.")
@@ -187,17 +188,3 @@ def _with_other_files(options: dict[str, Any], source: Files | Points) -> dict[s
             cube = baselines.select(cube, time, parse_span(options["baseline"], cube[time].values, "--baseline"))
         options["baseline"] = cube
     return given(options)
-
-
-def _save_plot(chart: xr.Dataset, path: str, kind: str | None) -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")  # a cluster has no screen
-    import matplotlib.pyplot as plt
-
-    figure = chart.sop.plot(kind=kind).figure
-    try:
-        with replacing(path) as draft, write_errors(path):
-            figure.savefig(draft, dpi=150)
-    finally:
-        plt.close(figure)

@@ -161,7 +161,8 @@ def _check_outputs(outputs: dict[str, str], inputs: list[str], resume: str | Non
 
 
 def _write(outputs: dict[str, str], chart: Any, model: Any, monitored: Any) -> None:
-    from xsop.cube.writing import replacing, save_csv, save_dataset
+    from xsop.cli.pictures import save_picture
+    from xsop.cube.writing import save_csv, save_dataset
 
     if "save_model" in outputs:
         model.save(outputs["save_model"])
@@ -175,13 +176,7 @@ def _write(outputs: dict[str, str], chart: Any, model: Any, monitored: Any) -> N
         "plot_mean": lambda: _draw_mean(model, monitored),
     }
     for name in filter(outputs.__contains__, _PICTURES):
-        import matplotlib.pyplot as plt
-
-        plt.switch_backend("agg")
-        figure = draw[name]().figure
-        with replacing(outputs[name]) as draft:
-            figure.savefig(draft, dpi=150)
-        plt.close(figure)
+        save_picture(draw[name], outputs[name])
 
 
 def _draw_mean(model: Any, monitored: Any) -> Any:

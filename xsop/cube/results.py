@@ -1,6 +1,6 @@
 """Dressing results so that they save to NetCDF and Zarr as they are, and read back with the same meaning."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,12 @@ def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     if "seed" in settings:
         settings["seed"] = int(settings["seed"])
     return settings
+
+
+def check_free(needed: Iterable[Hashable], dims: Collection[Hashable]) -> None:
+    """Refuse an input whose ``dims`` include one that the result needs for itself."""
+    if clash := [dim for dim in needed if dim in dims]:
+        raise ValueError(f"The result needs the dimension {clash[0]!r}, which the input has already. Rename it.")
 
 
 def named(array: xr.DataArray, long_name: str, units: str = "1") -> xr.DataArray:

@@ -12,7 +12,7 @@ from xsop.charts.counting import INNER, autocorrelations, count, overlaps, recor
 from xsop.charts.measures import Measure
 from xsop.charts.settings import with_defaults
 from xsop.charts.sources import open_source
-from xsop.cube.results import placed
+from xsop.cube.results import check_free, placed
 from xsop.inference.multiplicity import with_fdr
 from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset
 from xsop.inference.scores import JOINT, judge
@@ -118,8 +118,7 @@ def _names(measure: Measure) -> tuple[str, str]:
 
 def _class_axis(classes: str | None, table: xr.DataArray) -> tuple[str, xr.Variable]:
     dim = "pattern" if classes == "patterns" else "type"
-    if dim in table.dims:
-        raise ValueError(f"The result needs the dimension {dim!r}, which the input has already. Rename it.")
+    check_free([dim], table.dims)
     refined = f"{classes} class: {', '.join(theory.CLASS_NAMES)}" if classes in theory.REFINEMENTS else None
     numbers = np.arange(theory.class_of(classes).max() + 1) + 1
     return dim, xr.Variable(dim, numbers, {"long_name": refined or f"ordinal {dim}"})

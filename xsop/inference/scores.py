@@ -3,7 +3,6 @@
 Each returns the statistic, its score and the p-value. Sources: Weiß and Kim (2024, 2025).
 """
 
-import functools
 import itertools
 
 import numpy as np
@@ -123,15 +122,8 @@ def _counts_and_covariance(rows: np.ndarray, measure: Measure) -> tuple[np.ndarr
     """The class counts, their sum (NaN for none) and their covariance under independence."""
     counts, pairs = np.split(rows[:, 0], [-len(overlaps(measure.classes))], axis=1)
     n = counts.sum(axis=1)
-    terms = zip((n, *pairs.T), _covariance_terms(measure.classes), strict=False)
+    terms = zip((n, *pairs.T), theory.covariance_terms(measure.classes), strict=False)
     return counts, np.where(n > 0, n, np.nan), np.asarray(sum(np.multiply.outer(*term) for term in terms))
-
-
-@functools.cache
-def _covariance_terms(classes: str | None) -> np.ndarray:
-    """What one square, and one pair of each overlap, adds to the covariance."""
-    units = np.eye(5)
-    return theory.class_covariance(units[:, 0], units[:, 1:], classes)
 
 
 def _tail(score: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -35,8 +35,6 @@ def trend_test(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.D
     """The test of a cube. ``given`` has the accessor's options."""
     plan, settings = settle(given)
     frames = as_frames(obj, **{name: given[name] for name in ("var", "time", "y", "x", "missing", "valid")})
-    if 0 in frames.shape:
-        raise ValueError(f"The grid has no cells: its shape is {frames.shape}. Check the selection.")
     grid = Grid(frames.data, frames.time, frames.y, frames.x)
     if step := frames.data.attrs.get("xsop_step"):
         raise ValueError(f"A trend test needs the values, which .{step}() has dropped. Start from the cube.")

@@ -10,7 +10,8 @@ import numpy as np
 from numba import int64, uint64
 
 from xsop.kernels.compile import inner, jit
-from xsop.kernels.splitmix import GOLDEN, MULTIPLIERS
+from xsop.kernels.keys import scramble
+from xsop.kernels.splitmix import GOLDEN
 
 TABLED = 256  # counts below this are thinned by looking up a table
 
@@ -31,10 +32,8 @@ _HEIGHTS = np.exp(-(_WIDTHS**2) / 2)
 
 @inner
 def _bits(state: np.uint64) -> tuple[np.uint64, np.uint64]:
-    z = state = state + GOLDEN
-    z = (z ^ (z >> uint64(30))) * MULTIPLIERS[0]
-    z = (z ^ (z >> uint64(27))) * MULTIPLIERS[1]
-    return state, z ^ (z >> uint64(31))
+    state = state + GOLDEN
+    return state, scramble(state)
 
 
 @inner

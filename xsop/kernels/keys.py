@@ -16,9 +16,8 @@ from xsop.kernels.splitmix import GOLDEN, MULTIPLIERS
 
 
 @jit(inline="always")
-def _word(frame: np.uint64, n: int) -> np.uint64:
-    """Output ``n`` of SplitMix64 started at ``frame``."""
-    z = frame + uint64(n) * GOLDEN
+def scramble(z: np.uint64) -> np.uint64:
+    """The output of SplitMix64 in the state ``z``."""
     z = (z ^ (z >> uint64(30))) * MULTIPLIERS[0]
     z = (z ^ (z >> uint64(27))) * MULTIPLIERS[1]
     return z ^ (z >> uint64(31))
@@ -27,14 +26,14 @@ def _word(frame: np.uint64, n: int) -> np.uint64:
 @jit(inline="always")
 def row_words(frame: np.uint64, row: int) -> tuple[np.uint32, np.uint32]:
     """The row's word and its odd factor."""
-    word = _word(frame, 2 * row + 1)
+    word = scramble(frame + uint64(2 * row + 1) * GOLDEN)
     return uint32(word), uint32((word >> uint64(32)) | uint64(1))
 
 
 @jit(inline="always")
 def column_word(frame: np.uint64, column: int) -> np.uint32:
     """The column's word."""
-    return uint32(_word(frame, 2 * column + 2) >> uint64(32))
+    return uint32(scramble(frame + uint64(2 * column + 2) * GOLDEN) >> uint64(32))
 
 
 @jit(inline="always")

@@ -10,7 +10,8 @@ from numba import uint64
 
 from xsop.kernels.bits import LANES, at_most
 from xsop.kernels.compile import inner, jit
-from xsop.kernels.splitmix import GOLDEN, MULTIPLIERS
+from xsop.kernels.keys import scramble
+from xsop.kernels.splitmix import GOLDEN
 
 _LOW_BITS = np.uint64(0x0101010101010101)
 _SPARE = 16  # loops over squares run on to a multiple of this, so that they end on a whole vector
@@ -21,9 +22,7 @@ def fill_random(words: np.ndarray, position: np.uint64) -> np.uint64:
     """Fill ``words`` with random bits, and return the position after them."""
     for k in range(words.size):
         position += GOLDEN
-        z = (position ^ (position >> uint64(30))) * MULTIPLIERS[0]
-        z = (z ^ (z >> uint64(27))) * MULTIPLIERS[1]
-        words[k] = z ^ (z >> uint64(31))
+        words[k] = scramble(position)
     return position
 
 

@@ -95,13 +95,19 @@ def overlap_law(overlap: str) -> np.ndarray:
     return joint_law(tuple(map(cells.index, first)), tuple(map(cells.index, second)))
 
 
-def class_covariance(squares: ArrayLike, pairs: ArrayLike, classes: str | None) -> np.ndarray:
-    """Covariance of the class counts of N squares, with the pairs of each overlap along the last axis."""
+@functools.cache
+def covariance_terms(classes: str | None) -> np.ndarray:
+    """What one square, and one pair of each overlap, adds to the covariance of the class counts."""
     laws = [overlap_law(overlap) for overlap in OVERLAPS]
     terms = np.array([np.eye(24) / 24 - 1 / 24**2, *(law + law.T - 2 / 24**2 for law in laws)])
     member = membership(classes)
+    return member.T @ terms @ member
+
+
+def class_covariance(squares: ArrayLike, pairs: ArrayLike, classes: str | None) -> np.ndarray:
+    """Covariance of the class counts of N squares, with the pairs of each overlap along the last axis."""
     numbers = np.concatenate([np.asarray(squares)[..., None], np.asarray(pairs)], axis=-1)
-    return np.einsum("...k,kij->...ij", numbers, member.T @ terms @ member)
+    return np.einsum("...k,kij->...ij", numbers, covariance_terms(classes))
 
 
 def type_covariance(squares: ArrayLike, sides: ArrayLike) -> np.ndarray:

@@ -1,7 +1,5 @@
 """From simulated frames to the numbers that a chart smooths, by the code that charts real archives."""
 
-import math
-
 import numpy as np
 
 from xsop.charts.measures import Measure
@@ -26,7 +24,7 @@ class FrameStatistic:
         self.size = int(theory.class_of(design.classes).max()) + 1 if self.measure.divergent else len(design.delays)
         form = design.statistic if design.statistic in FORMS else "signed" if design.linear else "squares"
         self.form = FORMS.index(form)
-        self.center = center * (math.sqrt(2) if design.statistic == "acf" and design.window else 1)  # as the parts
+        self.center = center * self.measure.stretch
         if design.statistic != "acf":
             self.layout = make_layout(design.shape, design.delays)
 

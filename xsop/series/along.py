@@ -13,6 +13,7 @@ from dask.array.overlap import overlap
 from xsop.cube.axes import find_time, find_variable
 from xsop.cube.labels import check_order, with_time_labels
 from xsop.cube.missing import Cells, check_missing, find_cells
+from xsop.cube.spans import find_gaps
 
 LEAST_STEPS = 64  # per block; with fewer, what is kept of a block would be about as large as the block
 _MOST_CELLS = 2**24  # per block
@@ -91,11 +92,10 @@ def _warn_of_skipped_steps(da: xr.DataArray, time: Hashable) -> None:
     labels = da[time].values
     if labels.dtype.kind not in "iufMm" and not hasattr(labels[0], "year"):
         return
-    steps = np.diff(labels)
-    usual = np.sort(steps)[(steps.size - 1) // 2]
-    if (long := np.flatnonzero(2 * steps > 3 * usual)).size:
+    if gaps := find_gaps(labels):
+        first = da.indexes[time][np.searchsorted(labels, gaps.before[0])]
         warnings.warn(
-            f"The steps of {time!r} are uneven, first after {da.indexes[time][long[0]]}, but each counts as one lag. "
+            f"The steps of {time!r} are uneven, first after {first}, but each counts as one lag. "
             f"Insert absent times as NaN with .reindex() or .resample().asfreq(), or use .drop_vars({time!r}).",
             stacklevel=4,
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsop.cube.results import check_free
 from xsop.inference.outcome import Column, as_dataset
 from xsop.options import check_choice, check_int
 from xsop.series.along import Series, as_series
@@ -56,8 +57,7 @@ def variogram(
     array([2., 0., 2.])
     """
     series = as_series(da, var, time, missing, valid)
-    if "lag" in series.data.dims[1:]:
-        raise ValueError("The result needs the dimension 'lag', which the input has already. Rename that one.")
+    check_free(["lag"], series.data.dims[1:])
     lags = check_max_lag(max_lag, len(series.data)) or max(1, len(series.data) // 2)
     table = reduce_lags(series, lags, _tabulate, 3 * lags + 1)
     semivariance, correlation, pairs = (table[..., k * lags : (k + 1) * lags] for k in range(3))

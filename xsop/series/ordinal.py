@@ -8,6 +8,7 @@ from typing import Any
 import dask.array
 import numpy as np
 import xarray as xr
+from dask.array.overlap import ensure_minimum_chunksize
 
 from xsop.cube.axes import find_axes
 from xsop.cube.labels import TIE_HASH, frame_keys
@@ -132,7 +133,8 @@ def _count(series: Series, delay: int, seed: int | None) -> xr.Variable:
         counts = count(array, keys, np.zeros(1, int), np.zeros(1, int), block_id=(0,))[0]
     else:
         halo = 4 * delay  # the span of two windows that share one value
-        array = in_blocks(array, _joined(array.chunks[0], max(halo, LEAST_STEPS)))
+        least = min(max(halo, LEAST_STEPS), len(array))
+        array = in_blocks(array, ensure_minimum_chunksize(least, array.chunks[0]))
         counts = dask.array.map_blocks(
             count,
             with_halo(array, halo),
@@ -154,18 +156,6 @@ def _rows_and_columns(series: Series) -> list[Hashable]:
         if axes == find_axes(series.data.T, series.time)[1:]:
             return list(axes)
     return sorted(series.data.dims[1:], key=lambda dim: (series.data.sizes[dim], str(dim)))[-2:]
-
-
-def _joined(chunks: tuple[int, ...], least: int) -> tuple[int, ...]:
-    """Neighbouring chunks joined until each has ``least`` steps."""
-    joined = [0]
-    for size in chunks:
-        if joined[-1] >= least:
-            joined.append(0)
-        joined[-1] += size
-    if len(joined) > 1 and joined[-1] < least:
-        joined[-2:] = [sum(joined[-2:])]
-    return tuple(joined)
 
 
 def _count_block(
