@@ -1,9 +1,12 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import pytest
 from hypothesis import settings
+
+from xsop.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -23,3 +26,18 @@ def shared():
 def no_compute():
     """A context in which any dask computation fails the test."""
     return lambda: dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed too early"))
+
+
+@pytest.fixture
+def xsop_chart(capsys):
+    """Run ``xsop chart``, and check its exit status."""
+
+    def run(*args, status=0):
+        code = main(["chart", *map(str, args)])
+        out, err = capsys.readouterr()
+        assert code == status and "Unexpected" not in err, err
+        if status:
+            assert err.count("xsop: error:") == 1 and err.splitlines()[-1].startswith("xsop: error:")
+        return SimpleNamespace(out=out, err=err)
+
+    return run

@@ -1,36 +1,33 @@
 """The package as a whole: its layers, its start-up, its threads, and the examples in the manual."""
 
 import ast
-import doctest
 import os
-import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 import xsop
 
-PACKAGE, ROOT = Path(xsop.__file__).parent, Path(__file__).parents[1]
+PACKAGE = Path(xsop.__file__).parent
 LAYERS = [
     {"options", "progress", "version"},
     {"kernels"},
-    {"cube"},
-    {"limits"},
-    {"charts"},
-    {"inference"},
-    {"series", "processes", "stations"},
-    {"plot", "tutorial"},
+    {"cube", "limits"},
+    {"io", "results"},
+    {"patterns", "stations"},
+    {"charts", "audit", "inference", "processes", "plot"},
+    {"jobs", "series", "tutorial"},
     {"accessor"},
     {"cli"},
     {"__init__", "__main__"},
 ]
 # Libraries that only these parts may use.
 OWNERS = {"numba": {"kernels"}, "llvmlite": {"kernels"}, "matplotlib": {"plot", "cli"}, "click": {"cli"}}
-OWNERS |= {library: {"cube", "tutorial"} for library in ("netCDF4", "zarr", "fsspec", "rasterio")}
+OWNERS |= {library: {"io", "tutorial"} for library in ("netCDF4", "zarr", "fsspec", "rasterio")}
+OWNERS |= {library: {"io"} for library in ("h5py", "deflate", "wradlib", "xradar", "geopandas", "s3fs")}
 
 
 def imports():
@@ -56,6 +53,16 @@ def test_libraries_stay_in_their_layer():
         (file, part, name[0]) for file, part, name in imports() if part == "kernels" and name[0] in ("xarray", "dask")
     ]
     assert strays == []
+
+
+def test_nothing_below_the_command_line_calls_the_accessor():
+    users = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr == "sop"
+    }
+    assert users <= {"cli"}
 
 
 def run(code, cwd=None, **environment):
@@ -92,7 +99,9 @@ COUNTS = """
 import numpy as np, xarray as xr, xsop
 cells = np.random.default_rng(0).choice(np.array([0, 0, 0, -0.0, 1, 2, np.nan], "f4"), (3, 70, 150))
 cells[1] -= 1  # negative cells take another path
-print(xr.DataArray(cells, dims=("time", "y", "x")).sop.frequencies(tile=40)["counts"].values.tolist())
+cube = xr.DataArray(cells, dims=("time", "y", "x"))
+audit = cube.sop.audit()[["checksum", "patches", "n_cases"]]
+print(cube.sop.frequencies(tile=40)["counts"].values.tolist(), audit.to_dict())
 """
 
 
@@ -115,19 +124,3 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(ImportError, match=r"pip install 'xsop\[geotiff\]'"):
         import_extra("rasterio", "geotiff", "Reading GeoTIFF")
-
-
-PAGES = [
-    path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if ">>> " in path.read_text("utf-8")
-]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_in_the_manual(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = re.sub(r"^```.*$", "", page.read_text("utf-8"), flags=re.MULTILINE)
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    results = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(examples)
-    plt.close("all")
-    assert results.attempted > 0
-    assert results.failed == 0

@@ -11,16 +11,20 @@ from xsop.version import __version__
 
 if TYPE_CHECKING:
     from xsop import processes, series, stations, tutorial
-    from xsop.cube.opening import open_cube
-    from xsop.cube.points import bin_points
     from xsop.inference.designs import sampling_design
+    from xsop.io.archive.open_cube import open_cube
+    from xsop.io.tables.bin_points import bin_points
+    from xsop.jobs.audit import audit_archive
+    from xsop.jobs.chart import chart_archive
     from xsop.limits.control import control_limit
     from xsop.processes.cubes import simulate
     from xsop.processes.runs import run_length
 
 __all__ = [
     "__version__",
+    "audit_archive",
     "bin_points",
+    "chart_archive",
     "control_limit",
     "open_cube",
     "processes",
@@ -33,9 +37,11 @@ __all__ = [
 ]
 
 _FUNCTIONS = {
-    "bin_points": "xsop.cube.points",
+    "audit_archive": "xsop.jobs.audit",
+    "bin_points": "xsop.io.tables.bin_points",
+    "chart_archive": "xsop.jobs.chart",
     "control_limit": "xsop.limits.control",
-    "open_cube": "xsop.cube.opening",
+    "open_cube": "xsop.io.archive.open_cube",
     "run_length": "xsop.processes.runs",
     "sampling_design": "xsop.inference.designs",
     "simulate": "xsop.processes.cubes",

@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +15,8 @@ import xarray as xr
 from xsop.options import check_choice, check_flag, import_extra
 
 __all__ = ["open_dataset"]
+
+Cache = str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,12 @@ class _Sample:
     pattern: str
     read: Callable[[list[Path]], xr.Dataset]
     original: _Original | None = None
+    files: tuple[
+        tuple[str, str], ...
+    ] = ()  # or the URLs and checksums of several files that ``read`` opens as they are
 
 
-def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quiet: bool = False) -> xr.Dataset:
+def open_dataset(name: str, *, cache: Cache = None, quiet: bool = False) -> xr.Dataset:
     """Open a sample data set, and print whom to credit for it.
 
     If the environment variable ``XSOP_DATA`` names a folder, the data come from there and nothing is
@@ -52,9 +56,9 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     Parameters
     ----------
     name : str
-        "rain_week", "ostia", "textile" and "textile_train" can be downloaded. "bom", "radolan", "florida_ili",
-        "china_pm25", "barley", "mercer_wheat" and "wiebe_wheat" open only from ``XSOP_DATA``. "storm" is
-        simulated, and always there.
+        "helchteren", "rain_week", "ostia", "textile" and "textile_train" can be downloaded. "bom", "radolan",
+        "florida_ili", "china_pm25", "barley", "mercer_wheat" and "wiebe_wheat" open only from ``XSOP_DATA``.
+        "storm" and "radar" are simulated, and always there.
     cache : path, optional
         Where downloads are kept. The default is the folder xsop in the user's cache.
     quiet : bool, default False
@@ -63,7 +67,7 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     Returns
     -------
     Dataset
-        Lazy for "storm", "bom", "radolan" and "ostia", and in memory for the others.
+        Lazy for "storm", "radar", "helchteren", "bom", "radolan" and "ostia", and in memory for the others.
 
     Raises
     ------
@@ -77,12 +81,16 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     A storm simulated by xsop; these are not measurements.
     144
     """
-    check_choice("name", name, ("storm", *_SAMPLES))
+    check_choice("name", name, ("storm", "radar", *_SAMPLES))
     quiet = check_flag("quiet", quiet)
     if name == "storm":
         from xsop.processes.storm import storm
 
         ds, credit = storm().to_dataset(), "A storm simulated by xsop; these are not measurements."
+    elif name == "radar":
+        from xsop.processes.faulty import faulty_radar
+
+        ds, credit = faulty_radar().to_dataset(), "A faulty radar simulated by xsop; these are not measurements."
     else:
         ds, credit = _open(name, _SAMPLES[name], cache), _SAMPLES[name].credit
     if not quiet:
@@ -90,15 +98,17 @@ def open_dataset(name: str, *, cache: str | os.PathLike[str] | None = None, quie
     return ds.assign_attrs(credit=credit)
 
 
-def _open(name: str, sample: _Sample, cache: Any) -> xr.Dataset:
+def _open(name: str, sample: _Sample, cache: Cache) -> xr.Dataset:
     if folder := os.environ.get("XSOP_DATA"):
         return _open_local(name, sample, Path(folder).expanduser())
+    if sample.files:
+        return sample.read([_download(name, url, sha256, cache) for url, sha256 in sample.files])
     if sample.original is None:
         raise FileNotFoundError(
             f"The sample {name!r} cannot be downloaded. It comes from {sample.source}. If you have it as "
             f"{sample.pattern}, name its folder in the environment variable XSOP_DATA."
         )
-    return sample.original.read(_download(name, sample.original, cache))
+    return sample.original.read(_download(name, sample.original.url, sample.original.sha256, cache))
 
 
 def _open_local(name: str, sample: _Sample, folder: Path) -> xr.Dataset:
@@ -111,20 +121,20 @@ def _open_local(name: str, sample: _Sample, folder: Path) -> xr.Dataset:
             return original.read(path)
         if paths := sorted(place.glob(sample.pattern)):
             return sample.read(paths)
-    cure = "Unset XSOP_DATA to download it." if original else f"It comes from {sample.source}."
+    cure = "Unset XSOP_DATA to download it." if original or sample.files else f"It comes from {sample.source}."
     raise FileNotFoundError(
         f"The sample {name!r} is not in XSOP_DATA: there is no {sample.pattern} in {folder} or {places[0]}. {cure}"
     )
 
 
-def _download(name: str, original: _Original, cache: Any) -> Path:
+def _download(name: str, url: str, sha256: str, cache: Cache) -> Path:
     pooch = import_extra("pooch", "tutorial", "Downloading sample data")
     folder = pooch.os_cache("xsop") if cache is None else Path(cache).expanduser()
     try:
-        return Path(pooch.retrieve(original.url, f"sha256:{original.sha256}", fname=original.name, path=folder))
+        return Path(pooch.retrieve(url, f"sha256:{sha256}", fname=url.rpartition("/")[2], path=folder))
     except (OSError, ValueError) as error:  # pooch reports a wrong checksum as a ValueError
         raise OSError(
-            f"Could not download the sample {name!r} ({error}). Try again, or save {original.url} in a folder and "
+            f"Could not download the sample {name!r} ({error}). Try again, or save {url} in a folder and "
             "name that in the environment variable XSOP_DATA."
         ) from error
 
@@ -137,22 +147,25 @@ def _read_whole(paths: list[Path]) -> xr.Dataset:
     return xr.load_dataset(paths[0])
 
 
-def _read_frames(paths: list[Path]) -> xr.Dataset:
-    from xsop.cube.opening import open_cube
+def _read_frames(paths: list[Path], var: str = "precipitation") -> xr.Dataset:
+    from xsop.io.archive.open_cube import open_cube
 
-    cube = open_cube(paths, var="precipitation")
+    cube = open_cube(paths, var=var)
     return (cube if "time" in cube.dims else cube.rename({cube.dims[0]: "time"})).to_dataset()
 
 
 def _read_trial(paths: list[Path], units: str) -> xr.Dataset:
     """A field trial from a table with a row for each plot."""
-    from xsop.cube.tables import Table
+    from xsop.io.tables.table import Table
 
     table = Table(paths[0], names=("row", "col"))
     places = {table.find(axis, axis): axis for axis in ("row", "col")}
     crops = [table.find("var", name) for name in table.columns if name and name not in places]
     ds = xr.Dataset(
-        {name.lower(): ("plot", table.numbers(name), {"long_name": name.lower(), "units": units}) for name in crops},
+        {
+            str(name).lower(): ("plot", table.numbers(name), {"long_name": str(name).lower(), "units": units})
+            for name in crops
+        },
         {axis: ("plot", table.numbers(name).astype(int)) for name, axis in places.items()},
     )
     return ds.set_index(plot=["row", "col"]).unstack("plot").sortby(["row", "col"])
@@ -208,7 +221,29 @@ def _textile(file: str, rda: str, sha256: str, side: int) -> _Sample:
     return _Sample(credit, "the R package textile", "paper", file, _read_whole, original)
 
 
+_HELCHTEREN = "https://github.com/wradlib/wradlib-data/raw/b6676cd04892993e079971c0f41df3101b76922a/data/hdf5/behel"
+_SCANS = {
+    "1300": "ef69362e503eff6bc83f2c67b7fa571f9bc69632361504a1e49b0b8fe1e9f5f9",
+    "1305": "e2c8fd0b2a9b1092b873ca666bb6019cf8579474770c147c9eccae5f976ccfcb",
+    "1310": "4df1dcd0da1a60c1aaf369737bd48435fbac6e074a97a02f52933239d0822873",
+    "1315": "062f38c9597ff8a5113c9b303f4bdde409f40085d57b92f669c301f62ab2b192",
+    "1320": "43b30dc49607e24d9751998eaad1820ac5fcaacd24599651c4d141ea1372fd93",
+    "1325": "00acc9ec7719294a6b7540ea69b12fdbd87e1b8cb9d39f0b631e22fb4de1687c",
+    "1330": "460722c4f99711b22c78b5557025a10eb9ac58766bcd842659ff2915d60afc29",
+    "1335": "904de8233ae3ebe830637b42aade96bb96e2526e43390c9ac8e873f00bbcd28c",
+}
+
 _SAMPLES = {
+    "helchteren": _Sample(
+        "Radar: Helchteren, Belgium, from the sample data of wradlib (MIT licence).",
+        _HELCHTEREN,
+        "formats/odim_polar",
+        "20200207*.rad.behel.pvol.dbzh.scanz.hdf",
+        lambda paths: _read_frames(paths, "DBZH"),
+        files=tuple(
+            (f"{_HELCHTEREN}/20200207{time}00.rad.behel.pvol.dbzh.scanz.hdf", sha256) for time, sha256 in _SCANS.items()
+        ),
+    ),
     "rain_week": _Sample(
         "Rain: Deutscher Wetterdienst, RADKLIM RW 2017.002 (Winterrath et al. 2018); cut by Adämmer, Wittenberg, "
         "Weiß and Testik; format converted.",

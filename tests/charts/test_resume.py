@@ -150,10 +150,20 @@ def test_charts_of_format_1_resume_and_recompute(name):
     stored, cube = xr.load_dataset(Path(__file__).parent / "format1" / f"{name}.nc"), lasting_cube()
     resumed = cube[50:].sop.chart(resume=stored.isel(time=slice(50)))
     xr.testing.assert_allclose(resumed, stored.isel(time=slice(50, None)), rtol=1e-12, atol=1e-15)
+    assert resumed.xsop_format == 1
     np.testing.assert_allclose(cube.sop.chart(**STORED[name]).raw, stored.raw, rtol=1e-12, atol=1e-15)
     assert (
         stored.sop.events()["frames"].sum() >= stored.alarm.any([d for d in stored.alarm.dims if d != "time"]).sum() > 0
     )
+
+
+def test_a_chart_of_format_2_resumes():
+    """Written from ``lasting_cube`` with tile=(24, 13), baseline=EARLY and assurance=0.9. Never write it again."""
+    stored = xr.load_dataset(Path(__file__).parent / "format2" / "baseline.nc")
+    resumed = lasting_cube()[50:].sop.chart(resume=stored.isel(time=slice(50)))
+    xr.testing.assert_allclose(resumed, stored.isel(time=slice(50, None)), rtol=1e-12, atol=1e-15)
+    assert resumed.xsop_format == 2
+    assert resumed.alarm.any()
 
 
 def test_other_tiles_or_a_masked_end_are_refused():

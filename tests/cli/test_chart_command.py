@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from files.archives import PACKED, assert_same_chart, one_file_each, rain, stored
+from archives import PACKED, assert_same_chart, one_file_each, rain, stored
 
 import xsop
-from xsop.cli import chart_batches
 from xsop.cli.chart import command
-from xsop.cube import blocks
+from xsop.io.archive import blocks, lazy
+from xsop.jobs import batches
+from xsop.jobs.chart import ChartTask, chart_archive
 
 SPAN = "2020-10-31T00:30/2020-10-31T04:20"
 BASELINE = slice(*SPAN.split("/"))
@@ -66,11 +67,12 @@ def test_a_small_archive_of_single_frames_is_opened_once(cube, xsop_chart, monke
 
 
 def test_batches_shrink_to_bound_memory(cube, monkeypatch):
-    monkeypatch.setattr(blocks, "CELLS_PER_TASK", 1200)
-    monkeypatch.setattr(chart_batches, "_MOST_BYTES", 500)
-    parts = list(chart_batches.batches(xsop.open_cube("in.nc"), {"time": "time", "y": "y", "x": "x"}, None, print))
-    assert [part.sizes["time"] for part in parts] == [10] * 4
-    assert_same_chart(xr.concat(parts, "time", data_vars="minimal"), cube.sop.chart())
+    monkeypatch.setattr(lazy, "CELLS_PER_TASK", 1200)
+    monkeypatch.setattr(batches, "_MOST_BYTES", 500)
+    sizes = []
+    monkeypatch.setattr(ChartTask, "complete", lambda _, batch: sizes.append(batch.sizes["time"]) or batch)
+    assert_same_chart(chart_archive("in.nc", "c.zarr").load(), cube.sop.chart())
+    assert sizes == [10] * 4
 
 
 def test_summary_events_and_plot_without_an_output(cube, xsop_chart):
@@ -105,7 +107,7 @@ def test_other_calendars(cube, xsop_chart):
 
 def test_frames_without_times(cube, xsop_chart):
     cube.drop_vars("time").rename(time="shot").to_netcdf("in.nc")
-    assert "time=" in xsop_chart("in.nc", status=2).err
+    assert "--time" in xsop_chart("in.nc", status=2).err
     xsop_chart("in.nc", "--time", "shot", "-o", "c.nc", "--batch", 25)
     assert_same_chart(stored("c.nc"), xr.load_dataarray("in.nc").sop.chart(time="shot"))
     assert "has none" in xsop_chart("in.nc", "--time", "shot", "-o", "c.nc", "--append", status=2).err
@@ -150,7 +152,7 @@ def test_point_events(cube, xsop_chart):
         ("in.nc -o c.zarr --lam 2", "lam"),
         ("in.nc -o c.zarr --var snow", "'rain'"),
         ("in.nc -o c.nc --delay 10", "too small"),
-        ("in.nc --baseline 2020-10-31", "--baseline takes"),
+        ("in.nc --baseline 2020-13", "--baseline takes"),
         ("in.nc --baseline 01.10.2020/02.11.2020", "--baseline takes"),
         ("in.nc --baseline 1999/2000 --batch 5", "no frame"),
         ("in.nc --cell 1", "--cell is for"),

@@ -71,3 +71,36 @@ def test_bad_input_gets_one_plain_line(data, line, message, capsys, tmp_path):
     assert run(line) == 2
     (error,) = capsys.readouterr().err.splitlines()
     assert message in error and {path.name for path in tmp_path.iterdir()} == {"data.nc", "data.csv"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--allowance auto", {"allowance": "auto"}),
+        ("--method ewsl --penalty 2,auto", {"method": "ewsl", "penalty": (2, None)}),
+    ],
+)
+def test_the_recipe_gives_the_chart_of_the_library_and_resumes(data, flags, options):
+    start = f"data.nc {MODEL} {LIMIT} --whiten --assurance 0.9 --reset {flags}"
+    assert run(f"{start} --monitor 2023-01/2023-08 -o chart.nc --save-model model.nc") == 0
+    assert run("data.nc --model model.nc --resume chart.nc -o chart.nc") == 0
+    model, options = fitted(data.sel(time="2021"), whiten=True), {"assurance": 0.9, "reset": True, **options}
+    expected = model.chart(data.sel(time="2023"), calibration=data.sel(time="2022"), arl0=30, **options)
+    xr.testing.assert_allclose(xr.load_dataset("chart.nc"), expected)
+
+
+def test_a_warning_names_its_cure_as_a_flag(data, capsys):
+    data.assign(value=data.value + 9 * (data.station == "site 05")).to_netcdf("hill.nc")
+    assert run(f"hill.nc {MODEL} {LIMIT}") == 0
+    assert "site 05" in (said := capsys.readouterr().err) and "Fit with --whiten" in said
+
+
+@pytest.mark.filterwarnings("ignore:The times are in")
+def test_times_that_stay_numbers_are_charted_and_resumed(data):
+    data["time"] = "time", range(219), {"units": "months since 2000-01-01"}
+    data.to_netcdf("months.nc")
+    start = f"months.nc {MODEL.replace('2021', '0/72')} --period 73 --limit 10"
+    assert run(f"{start} --monitor 73/99 -o chart.nc --save-model model.nc") == 0
+    assert run("months.nc --model model.nc --resume chart.nc -o chart.nc --events events.csv") == 0
+    expected = fitted(data.isel(time=slice(73)), period=73).chart(data.isel(time=slice(73, None)), limit=10)
+    xr.testing.assert_allclose(xr.load_dataset("chart.nc", decode_times=False), expected)

@@ -7,9 +7,13 @@ from xsop.cli import main
 
 
 @pytest.fixture
-def archive(cube, tmp_path):
-    """One member, packed, with a smooth first frame."""
-    cube = cube[:, 0].copy()
+def archive(tmp_path):
+    """Tied noise with gaps, packed. The first frame is smooth, and frame 4 is empty."""
+    rng = np.random.default_rng(0)
+    values = rng.poisson(2.0, (6, 18, 21)).astype(float)
+    values[rng.random(values.shape) < 0.05] = values[4] = np.nan
+    coords = {"time": pd.date_range("2020", periods=6), "y": -np.arange(18.0), "x": np.arange(21.0)}
+    cube = xr.DataArray(values, coords, ("time", "y", "x"), "rain")
     cube[0] = np.add(*np.indices(cube.shape[1:]))
     cube.to_netcdf(tmp_path / "rain.nc", encoding={"rain": {"dtype": "i2", "scale_factor": 0.5, "_FillValue": -1}})
     return cube, str(tmp_path / "rain.nc")

@@ -89,7 +89,7 @@ def test_the_only_grid_of_a_dataset_is_found():
         (CUBE, {"delay": 1.5}, "delay must be a whole number"),
         (CUBE, {"delay": 1001}, "to 1000"),
         (CUBE, {"window": 11}, "window must be a whole number from 1 to 10"),
-        (CUBE, {"window": 2, "delay": 2}, "not both"),
+        (CUBE, {"window": 2, "delay": 2}, "Leave out delay= or window="),
         (CUBE, {"lam": 0}, "lam must be"),
         (CUBE, {"lam": np.nan}, "lam must be"),
         (CUBE, {"arl0": 1}, "arl0 must be"),

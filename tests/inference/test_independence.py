@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from published import BOTTLE
 from scipy import stats
 
-from xsop.charts.measures import Measure
 from xsop.inference.scores import delay_correlation
 from xsop.kernels import theory
 from xsop.kernels.series_tail import tail
+from xsop.kernels.statistics import STATISTICS
 
 LINEAR = ("tau_hat", "kappa_hat", "tau_tilde", "kappa_tilde")
 DIVERGENCES = ("entropy", "extropy", "distance")
@@ -168,7 +168,7 @@ def test_autocorrelation_is_standardized_over_all_shuffles():
 
 @pytest.mark.parametrize("statistic", LINEAR)
 def test_box_pierce_correlation_is_exact_on_a_complete_grid(statistic):
-    measure = Measure(statistic, None, tuple(theory.window_delays(3, statistic)), True)
+    measure = STATISTICS[statistic].at(window=3)
     covariance = theory.delay_covariance(statistic, (6, 11), measure.delays)
     sd = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose(

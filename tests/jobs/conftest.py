@@ -6,15 +6,14 @@ from xsop.cli import main
 
 
 @pytest.fixture
-def xsop_chart(capsys):
-    """Run ``xsop chart``, and check its exit status."""
+def xsop_audit(capsys):
+    """Run ``xsop audit``, and check its exit status."""
 
     def run(*args, status=0):
-        code = main(["chart", *map(str, args)])
+        code = main(["audit", *map(str, args)])
         out, err = capsys.readouterr()
-        assert code == status, err
-        if status:
-            assert err.count("xsop: error:") == 1 and err.splitlines()[-1].startswith("xsop: error:")
+        assert code == status and "Unexpected" not in err, out + err
+        assert err.count("xsop: error:") == (status == 2)
         return SimpleNamespace(out=out, err=err)
 
     return run

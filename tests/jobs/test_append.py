@@ -11,10 +11,11 @@ from pathlib import Path
 import dask
 import pytest
 import xarray as xr
-from files.archives import assert_same_chart, contents, rain, stored
+from archives import assert_same_chart, contents, rain, stored
 
-from xsop.cube import archive, blocks, growing, saving
-from xsop.cube.saving import Output
+from xsop.io.archive import blocks, headers, lazy
+from xsop.io.output import encoding, store
+from xsop.io.output.store import Output
 
 OUTPUTS = ["c.nc", "c.zarr", "c.zarr --zarr-format 2"]
 CUBE = rain(30, (10, 12))
@@ -24,7 +25,7 @@ CUBE = rain(30, (10, 12))
 def folder(tmp_path, monkeypatch):
     """Short chunks, so that appends cross their ends."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(growing, "_FRAMES_PER_CHUNK", 4)
+    monkeypatch.setattr(encoding, "_FRAMES_PER_CHUNK", 4)
     os.mkdir("in")
 
 
@@ -45,7 +46,7 @@ def test_appends_equal_one_run_and_open_only_new_files(xsop_chart, monkeypatch, 
     arrive(0, 1)
     xsop_chart("in", "--tile", 6, "--lam", 0.3, "--append", "-o", *output)
     arrive(1, 4), arrive(4, 11)
-    opened = spy(monkeypatch, archive, "open_file")
+    opened = spy(monkeypatch, headers, "open_file")
     assert "10 new frames" in xsop_chart("in", "--append", "--batch", 6, "-o", *output).out
     assert {Path(call[0]).name for call in opened} == {"1.nc", "4.nc"}
     assert_same_chart(stored(output[0]), CUBE[:11].sop.chart(tile=6, lam=0.3))
@@ -61,7 +62,7 @@ def test_a_chart_saved_in_python_grows_with_its_store_of_frames(xsop_chart, monk
     CUBE[:22].sop.chart().to_zarr("c.zarr", zarr_format=zarr_format, consolidated=zarr_format == 2)
     reads = spy(monkeypatch, blocks, "read_slab")
     xsop_chart("in.zarr", "-o", "c.zarr", "--append")
-    assert [call[-1][0] for call in reads] == [slice(22, 30)]
+    assert [call[-1][0] for call in reads] == [slice(19, 22), slice(22, 30)]  # the last stored frames are compared
     assert_same_chart(stored("c.zarr"), CUBE.sop.chart())
     with xr.open_zarr("c.zarr", consolidated=False) as plain:
         assert plain.sizes["time"] == 30
@@ -122,7 +123,7 @@ def test_what_does_not_fit_is_refused_by_name_and_changes_nothing(xsop_chart):
     for cube, words, cause in [
         (CUBE, "c.zarr --arl0 500", "arl0"),
         (CUBE[:4], "c.zarr --tile 5", "tile"),
-        (CUBE, "c.zarr --zarr-format 2", "zarr_format"),
+        (CUBE, "c.zarr --zarr-format 2", "--zarr-format 2 conflicts"),
         (CUBE[:, 1:], "c.zarr", "shape"),
         (CUBE[:4].assign_coords(x=CUBE.x + 1), "c.zarr", "another grid"),
         (CUBE.rename("snow"), "c.zarr", "snow"),
@@ -150,8 +151,8 @@ def test_a_kill_before_any_rename_leaves_a_whole_chart_that_carries_on(xsop_char
         rename(source, target)
 
     with monkeypatch.context() as patch:
-        patch.setattr(saving, "monotonic", iter(range(0, 10**6, 100)).__next__)
-        patch.setattr(saving, "_COPIES_BETWEEN_SAVES", 0)
+        patch.setattr(store, "monotonic", iter(range(0, 10**6, 100)).__next__)
+        patch.setattr(store, "_COPIES_BETWEEN_SAVES", 0)
         patch.setattr(os, "replace", copy_and_rename)
         xsop_chart("in", "--append", "-o", name, "--batch", 3)
     lengths = {}
@@ -202,7 +203,7 @@ def test_a_job_that_fails_on_the_way_says_what_it_has_saved(xsop_chart):
     CUBE.chunk(time=10).to_zarr("in.zarr")
     Path("in.zarr/rain/c/2/0/0").write_bytes(b"rubbish")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "CELLS_PER_TASK", 1200)
+        patch.setattr(lazy, "CELLS_PER_TASK", 1200)
         assert "20 frames saved" in xsop_chart("in.zarr", "-o", "c.zarr", "--batch", 10, status=2).err
     assert_same_chart(stored("c.zarr"), CUBE[:20].sop.chart())
 
@@ -241,8 +242,8 @@ def test_a_damaged_file_is_skipped_and_counts_as_late_once_mended(xsop_chart):
 
 def test_a_cluster_gives_the_same_chart_although_a_worker_is_killed(xsop_chart, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(archive, "_FILES_PER_TASK", 4)
-    monkeypatch.setattr(blocks, "FILES_PER_TASK", 1)
+    monkeypatch.setattr(headers, "_FILES_PER_TASK", 4)
+    monkeypatch.setattr(lazy, "FILES_PER_TASK", 1)
     for start in range(0, 30, 3):
         arrive(start, start + 3)
     whole = CUBE.sop.chart()

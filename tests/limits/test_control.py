@@ -153,7 +153,7 @@ def test_limits_widen_with_the_run_length_and_ignore_orientation(rows, statistic
 
 def test_common_designs_load_neither_numba_nor_scipy_stats():
     script = (
-        "import sys; from xsop.limits.control import local_limit as limit;"
+        "import sys; from xsop.limits.control import control_limit as limit;"
         "limit(11); limit(11, 'acf'); limit(11, 'entropy'); limit(32, charts=10**6); limit(900, window=3);"
         "print([name for name in ('numba', 'scipy.stats', 'scipy.optimize') if name in sys.modules])"
     )
@@ -162,7 +162,7 @@ def test_common_designs_load_neither_numba_nor_scipy_stats():
 
 def test_local_limit_leaves_the_scheduler_alone_and_results_are_remembered(no_compute):
     with no_compute(), Callback(start=lambda _: pytest.fail("reported to the user's callback")):
-        found = local_limit((3, 2), replications=300, seed=11)
+        found = local_limit(Design.checked((3, 2)), replications=300, seed=11)
         assert control_limit((3, 2), replications=300, seed=11) is found
     assert control_limit((3, 2), replications=300, seed=12) != found
 

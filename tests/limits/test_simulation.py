@@ -14,7 +14,7 @@ from xsop.kernels.splitmix import GOLDEN, mix
 from xsop.limits import choice
 from xsop.limits.batches import Workers
 from xsop.limits.design import Design
-from xsop.limits.frames import Frames
+from xsop.limits.frames import SimulatedFrames
 from xsop.limits.runs import Curve, record_runs
 from xsop.limits.splitting import split_limit
 
@@ -46,7 +46,7 @@ DELAYS = st.tuples(st.integers(1, 3), st.integers(1, 3))
 
 @given(SHAPES, st.sampled_from(list(theory.WEIGHTS)), DELAYS, st.sampled_from([None, 2, 3]))
 def test_type_frames_equal_a_sort(shape, statistic, delay, window):
-    frames = Frames(Design.checked(shape, statistic, delay=1 if window else delay, window=window), 0, 0)
+    frames = SimulatedFrames(Design.checked(shape, statistic, delay=1 if window else delay, window=window), 0, 0)
     frames.draw(100)
     cells = next_cells(frames)
     expected = [(type_shares(cells, *d) - 1 / 3) @ theory.WEIGHTS[statistic] for d in frames.design.delays]
@@ -55,7 +55,7 @@ def test_type_frames_equal_a_sort(shape, statistic, delay, window):
 
 @given(SHAPES, DELAYS, st.sampled_from([None, *theory.REFINEMENTS]))
 def test_class_frames_equal_a_sort(shape, delay, classes):
-    frames = Frames(Design.checked(shape, "entropy", delay=delay, classes=classes), 1, 2)
+    frames = SimulatedFrames(Design.checked(shape, "entropy", delay=delay, classes=classes), 1, 2)
     patterns = theory.pattern_index(ranks_of_squares(next_cells(frames), *delay))
     shares = theory.membership(classes)[patterns].mean(axis=1)
     np.testing.assert_allclose(frames.draw(64), shares - 1 / frames.parts, atol=1e-14)
@@ -64,7 +64,7 @@ def test_class_frames_equal_a_sort(shape, delay, classes):
 @given(SHAPES, st.sampled_from([None, "poisson(5)", "bernoulli(0.01)"]), st.sampled_from([None, 2]))
 def test_acf_frames_equal_plain_sums(shape, marginal, window):
     design = Design.checked(shape, "acf", delay=1 if window else (-3, 2), window=window, marginal=marginal)
-    frames = Frames(design, 0, 0)
+    frames = SimulatedFrames(design, 0, 0)
     picks = random_words(frames, (design.cells + 3) // 4).view(np.uint16)[: design.cells]
     cells = design.marginal.quantiles()[picks].reshape(shape).astype(float)
     cells -= cells.mean()
@@ -106,7 +106,7 @@ def test_records_give_the_run_length_of_every_limit(score):
 @pytest.mark.parametrize(("side", "lam", "charts"), [(12, 0.1, 8), (3, 0.2, 20)])
 def test_first_alarm_among_many_charts_comes_on_time(side, lam, charts):
     found = control_limit(side, lam=lam, arl0=25, charts=charts, replications=20_000)
-    frames, levels, lengths = Frames(Design.checked(side), 1, 0), np.zeros((10_000, charts)), []
+    frames, levels, lengths = SimulatedFrames(Design.checked(side), 1, 0), np.zeros((10_000, charts)), []
     for t in itertools.count(1):
         levels += lam * (frames.draw(levels.size).reshape(levels.shape) - levels)
         quiet = (abs(levels) <= found.limit).all(axis=1)
@@ -173,7 +173,7 @@ def test_a_local_cluster_of_two_processes_gives_the_same_limit():
         def executed():
             return list(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
-        local_limit((5, 4), window=2, replications=100, seed=5)
+        local_limit(Design.checked((5, 4), window=2), replications=100, seed=5)
         assert executed() == [0, 0]
         assert afresh(progress=True) == expected
         assert min(executed()) > 0

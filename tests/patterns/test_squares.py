@@ -26,6 +26,10 @@ def found_counts(shares):
     return np.c_[shares["counts"].values, (shares.n_horizontal + shares.n_vertical).values]
 
 
+EXTREME = pytest.mark.filterwarnings("ignore:Many cells hold")  # the ends of a type look like codes for no data
+
+
+@EXTREME
 @pytest.mark.parametrize("dtype", DTYPES)
 @given(data=st.data())
 def test_types_equal_the_sort_for_any_type_of_number(dtype, data):
@@ -160,6 +164,7 @@ def test_a_constant_frame_has_no_autocorrelation():
         np.array([0, 127, 128, 254, 255], "u1"),
     ],
 )
+@EXTREME
 def test_random_ties_hold_at_the_ends_of_a_type(levels):
     """The first or last level, being rare, makes some words of 64 cells take the slower comparison."""
     chance = np.r_[0.005, np.ones(levels.size - 2), 0.01]

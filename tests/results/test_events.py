@@ -12,7 +12,7 @@ from matplotlib import dates
 from scipy import ndimage
 
 import xsop  # noqa: F401
-from xsop.charts import events
+from xsop.results import events
 
 
 def stormy():

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import ordpy
@@ -7,7 +8,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import xsop
 from xsop.kernels.quadratic import log_tail
@@ -201,3 +202,67 @@ def test_bad_input(cube):
 def test_months_count_as_even(calendar):
     months = xr.date_range("2000", periods=30, freq="MS", calendar=calendar)
     assert xsop.series.ordinal_test(xr.DataArray(np.arange(30), {"time": months}))["pvalue"] < 1e-6
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@given(st.lists(st.sampled_from([*range(12), np.nan]), min_size=10, max_size=120), st.integers(1, 3))
+def test_other_orders_equal_a_plain_version(order, values, delay):
+    x, steps, size = np.array(values, float), delay * np.arange(order), math.factorial(order)
+    whole = [t for t in range(len(x) - steps[-1]) if not np.isnan(x[t + steps]).any()]
+    patterns = list(itertools.permutations(range(1, order + 1)))
+    found = [patterns.index(tuple(stats.rankdata(x[t + steps], "ordinal"))) for t in whole]
+    counts, n = np.bincount(found, minlength=size), len(whole)
+    result = ordinal_test(series(x), "distance", order=order, delay=delay, ties="first")
+    assert result["counts"].values.tolist() == counts.tolist() and result.order == order
+    assert [tuple(map(int, str(label))) for label in result.pattern.values] == patterns
+    if n < 10:
+        assert result["pvalue"].isnull()
+        return
+    pairs = [sum(t + step in whole for t in whole) for step in steps]
+    weights = np.linalg.eigvalsh(np.tensordot(pairs, covariance_terms(order), 1) / n)
+    assert result["pvalue"] == pytest.approx(tail(n * ((counts / n - 1 / size) ** 2).sum(), weights), rel=1e-5)
+    shares = counts / n
+    for name, value in (("entropy", special.entr(shares).sum()), ("extropy", special.entr(1 - shares).sum())):
+        assert ordinal_test(series(x), name, order=order, delay=delay, ties="first").statistic == pytest.approx(value)
+
+
+def test_order_2_is_the_difference_sign_test():
+    """The number of rises among n values has the variance (n + 1) / 12."""
+    x = np.random.default_rng(0).normal(size=200) + np.arange(200) / 8
+    z = ((np.diff(x) > 0).sum() - 199 / 2) / np.sqrt(201 / 12)
+    assert ordinal_test(series(x), "beta", order=2)["score"] == pytest.approx(z)
+    assert ordinal_test(series(x), "distance", order=2)["pvalue"] == pytest.approx(2 * stats.norm.sf(abs(z)), rel=1e-5)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_other_orders_hold_their_level_on_tied_noise_with_gaps(order):
+    rng = np.random.default_rng(order)
+    values = np.where(rng.random((1000, 1)) < 0.05, np.nan, rng.poisson(1.0, (1000, 4000)))
+    pvalues = ordinal_test(xr.DataArray(values, dims=("time", "station")), "distance", order=order)["pvalue"]
+    assert (pvalues < 0.05).mean() == pytest.approx(0.05, abs=0.012)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_other_orders_do_not_depend_on_chunks(cube, order, no_compute):
+    with no_compute():
+        lazy = ordinal_test(cube.chunk(time=70, x=4), order=order, delay=3)
+    xr.testing.assert_identical(lazy.compute(), ordinal_test(cube, order=order, delay=3))
+
+
+def test_orders_and_contrasts_that_do_not_exist_are_refused(cube):
+    for options in ({"order": 5}, {"order": 1}, {"order": 4, "statistic": "beta"}, {"order": 2, "statistic": "tau"}):
+        with pytest.raises(ValueError, match="order"):
+            ordinal_test(cube, **options)
+
+
+def test_periods_count_as_their_starts():
+    months = xr.DataArray(
+        np.random.default_rng(0).poisson(2, 60), {"time": pd.period_range("2001", periods=60, freq="M")}
+    )
+    dated = months.assign_coords(time=xr.date_range("2001", periods=60, freq="MS"))
+    for call in (ordinal_test, xsop.series.variogram, xsop.series.sigma):
+        xr.testing.assert_identical(call(months), call(dated))
+    for baseline in (slice("2001", "2003"), slice(pd.Period("2001-01"), pd.Period("2003-12"))):
+        chart = xsop.series.chart(months[:50], baseline=baseline)
+        xr.testing.assert_equal(chart, xsop.series.chart(dated[:50], baseline=slice("2001", "2003")))
+    assert xsop.series.chart(months[50:], resume=chart).sizes["time"] == 10

@@ -12,7 +12,7 @@ import xarray as xr
 from stations.networks import fitted, kernel, network, thirds
 
 import xsop
-from xsop.stations.lasso import lasso_maps
+from xsop.stations.lasso import candidates, lasso_maps
 from xsop.stations.periods import extended
 
 METHODS = ["cusum", "ewmac", "ewsl"]
@@ -83,7 +83,7 @@ def test_ewsl_follows_its_definition():
     omega = 0.9 ** np.arange(44, -1, -1)[:, None] * ~np.isnan(values) * near[present, None, :]
     weight = omega.sum(axis=(1, 2))
     rough, variance = np.nansum(omega * values, axis=(1, 2)) / weight, (omega**2).sum(axis=(1, 2)) / weight**2
-    maps = [rough, *lasso_maps(rough, weight, near[np.ix_(present, present)])]
+    maps = lasso_maps(rough, weight, near[np.ix_(present, present)], candidates(None))
     best = min(maps, key=lambda m: ((m - rough) ** 2 / variance).sum() + np.log(len(m)) * (np.abs(m) > 1e-4).sum())
     np.testing.assert_allclose(chart["shift"].values[45, present], best, atol=1e-9)
     assert chart.statistic[45] == pytest.approx(((best**2 / variance).sum() - chart.size_mean) / chart.size_sd)

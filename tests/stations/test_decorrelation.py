@@ -9,7 +9,7 @@ from stations.networks import fitted, inverse_root, kernel, network, thirds
 
 from xsop.stations import decorrelation, whitening
 from xsop.stations.bootstrap import bootstrap_limit, choose_block, draw_starts
-from xsop.stations.lasso import PENALTIES, lasso_maps
+from xsop.stations.lasso import candidates, lasso_maps
 
 
 @given(st.integers(0, 999), st.integers(1, 30), st.floats(0, 6), st.floats(-12, 12))
@@ -130,7 +130,12 @@ def test_the_lasso_agrees_with_bounded_least_squares_on_its_dual(seed, size, rad
     rough = near @ (strength * rng.normal(size=size) + (x < 0.4)) / near.sum(axis=1)
     rows = np.vstack([np.eye(size), np.eye(size) - near / near.sum(axis=1, keepdims=True)])
     costs = 1 / np.maximum(np.abs(rows @ rough), 1e-8)
-    for penalty, ours in zip(PENALTIES, lasso_maps(rough, weight, near), strict=True):
-        design, bound = rows.T / np.sqrt(weight)[:, None] / 2, penalty * costs
-        dual = optimize.lsq_linear(design, np.sqrt(weight) * rough, (-bound, bound), "bvls", tol=1e-14, max_iter=999).x
-        np.testing.assert_allclose(ours, rough - rows.T @ dual / weight / 2, atol=1e-6)
+    pairs = candidates([None, (None, 2), (1, None), (0, 3), (3, 0)][seed % 5])
+    for pair, ours in zip(pairs, lasso_maps(rough, weight, near, pairs), strict=True):
+        bound = np.repeat(pair, size) * costs
+        used, bound, expected = rows[bound > 0], bound[bound > 0], rough
+        if len(used):
+            design, target = used.T / np.sqrt(weight)[:, None] / 2, np.sqrt(weight) * rough
+            dual = optimize.lsq_linear(design, target, (-bound, bound), "bvls", tol=1e-14, max_iter=999).x
+            expected = rough - used.T @ dual / weight / 2
+        np.testing.assert_allclose(ours, expected, atol=1e-6)

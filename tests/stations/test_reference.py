@@ -21,7 +21,11 @@ SMALL = {
     "cov_bandwidth": (0.22, 0.25),
 }
 FLORIDA = {"var": "ili_rate", "mean_bandwidth": (0.05, 6.5), "cov_bandwidth": (0.25, 1.5)}
-pytestmark = pytest.mark.filterwarnings("ignore:The best .* is on the edge", "ignore:The limit is uncertain")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The best .* is on the edge",
+    "ignore:The limit is uncertain",
+    "ignore:The (model misses|CUSUM is likely|calibration period holds|.* steps are so correlated)",  # on real data
+)
 
 
 def agree(ours, theirs, tolerance=1e-8):
@@ -118,7 +122,7 @@ def test_frozen_scaling_gives_what_r_gives(small, sets, model, frozen, draws_of_
 @pytest.mark.parametrize("method", ["cusum", "ewmac"])
 def test_charts_with_the_draws_of_r(small, sets, model, draws_of_r, monkeypatch, method):
     expected = small[f"spec_{method}"]
-    chart = model.chart(sets["monitor"], calibration=sets["calibration"], method=method, arl0=50)
+    chart = model.chart(sets["monitor"], calibration=sets["calibration"], method=method, arl0=50, resample="block")
     assert chart.limit.item() == pytest.approx(expected.limit, abs=0.002)
     assert chart.alarm.argmax("time") + 1 == expected.first_signal_step
     if method == "ewmac":
@@ -138,7 +142,7 @@ def test_ewsl_up_to_its_scale(small, sets, model):
 
 def with_kappa(kappa, monkeypatch, model, data, in_control):
     """The reference's limit of the covariate chart is only good to 0.001, and the statistic depends on it."""
-    monkeypatch.setattr(Ewmac, "prepare", lambda *_: (None, {"covariate_limit": kappa}))
+    monkeypatch.setattr(Ewmac, "prepare", lambda *_: (None, None, {"covariate_limit": kappa}))
     return model.chart(data, calibration=in_control, method="ewmac", arl0=50, limit=1)
 
 
@@ -150,7 +154,7 @@ def test_shift_map(small):
         decay = 0.9 ** np.arange(i, -1, -1)
         weight = kernel.sum(axis=1) * decay.sum()
         rough = kernel @ (decay @ small.spec_decorrelated.values[: i + 1]) / weight
-        maps.append(lasso_maps(rough, weight, kernel, np.array([2.0]))[0])
+        maps.append(lasso_maps(rough, weight, kernel, np.array([[2.0, 2.0]]))[0])
     agree(maps, small.spec_ewsl_theta, 1e-6)
 
 
@@ -162,7 +166,7 @@ def test_florida(florida, ili, monkeypatch):
     agree(model.coefficients, ili.spec_ewmac.beta)
 
     charts = {
-        method: model.chart(florida[2014], calibration=florida[2012], method=method, arl0=200)
+        method: model.chart(florida[2014], calibration=florida[2012], method=method, arl0=200, resample="block")
         for method in ("cusum", "ewmac", "ewsl")
     }
     agree(charts["cusum"].statistic, ili.spec_cusum)

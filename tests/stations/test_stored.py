@@ -25,7 +25,7 @@ def test_format_1_resumes_and_is_recomputed(kind, method):
 
     options = {name: stored.attrs[name] for name in ("method", "arl0", "seed", "block", "replications")}
     for each in (model, fitted(fit, whiten=kind == "whitened", covariates=model.settings["covariates"])):
-        again = each.chart(new, calibration=calibration, **options)
+        again = each.chart(new, calibration=calibration, resample="block", **options)
         xr.testing.assert_allclose(again[list(stored)], stored, rtol=1e-7, atol=1e-9)
     assert len(stored.sop.events()) > 0
 

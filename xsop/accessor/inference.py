@@ -1,11 +1,25 @@
 """The accessor's tests of independence and trend."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Literal
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xsop.accessor.arguments import options_of
+from xsop.options import (
+    Alternative,
+    Classes,
+    Fdr,
+    Missing,
+    Pair,
+    Statistic,
+    Ties,
+    TrendMethod,
+    TrendNull,
+    Valid,
+)
 
 
 class InferenceMethods:
@@ -16,17 +30,19 @@ class InferenceMethods:
     def test(
         self,
         *,
-        statistic: str | None = None,
-        classes: str | None = None,
-        delay: int | tuple[int, int] | None = None,
+        statistic: Statistic | Literal["types", "patterns"] | None = None,
+        classes: Classes | None = None,
+        delay: Pair | None = None,
         window: int | None = None,
-        fdr: Any = False,
-        ties: str | None = None,
+        fdr: Fdr = False,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: Any = None,
-        valid: Any = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
         var: Hashable | None = None,
         time: Hashable | None = None,
         y: Hashable | None = None,
@@ -62,7 +78,13 @@ class InferenceMethods:
         Notes
         -----
         Squares with a gap are left out, and the covariances are exact for each frame's mask. Fewer than 10
-        squares give a NaN p-value. A trend is a departure from the null too. Source: Weiß and Kim (2024, 2025).
+        squares give a NaN p-value. A trend is a departure from the null too.
+        ``ties="drop"`` is refused, as its p-values would not hold.
+
+        References
+        ----------
+        Weiß and Kim (2024), *Using Spatial Ordinal Patterns for Non-parametric Testing of Spatial Dependence*,
+        Spatial Statistics 59, 100800.
 
         Examples
         --------
@@ -79,13 +101,15 @@ class InferenceMethods:
     def complexity(
         self,
         *,
-        delay: int | tuple[int, int] | None = None,
-        ties: str | None = None,
+        delay: Pair | None = None,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: Any = None,
-        valid: Any = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
         var: Hashable | None = None,
         time: Hashable | None = None,
         y: Hashable | None = None,
@@ -109,6 +133,11 @@ class InferenceMethods:
         Noise has entropy near 1 and complexity near 0. Without ties the values equal those of
         ``ordpy.complexity_entropy`` with ``dx=2, dy=2``.
 
+        References
+        ----------
+        Bandt and Pompe (2002) for the entropy, Rosso et al. (2007) for the complexity, and Ribeiro et al. (2012) for
+        both on images.
+
         Examples
         --------
         >>> ridge = xr.DataArray([[1, 5, 2], [3, 6, 4]], dims=("y", "x"))
@@ -123,23 +152,25 @@ class InferenceMethods:
     def trend_test(
         self,
         *,
-        degree: int | str = 1,
-        method: str = "cusum",
+        degree: int | Literal["auto"] = 1,
+        method: TrendMethod = "cusum",
         against: int | None = None,
-        direction: Any = None,
-        alternative: str | None = None,
+        direction: Callable[[np.ndarray, np.ndarray], ArrayLike] | ArrayLike | None = None,
+        alternative: Alternative | None = None,
         span: float | tuple[float, float] | None = None,
-        null: str | None = None,
+        null: TrendNull | None = None,
         replications: int | None = None,
         seed: int = 0,
         max_degree: int | None = None,
         alpha: float | None = None,
         residuals: bool = False,
-        fdr: Any = False,
-        missing: Any = None,
-        valid: Any = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        fdr: Fdr = False,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
         var: Hashable | None = None,
         time: Hashable | None = None,
         y: Hashable | None = None,
@@ -191,7 +222,11 @@ class InferenceMethods:
         Notes
         -----
         Correlated errors look like trend, so check the residuals with `test`. Uneven grids are read from
-        their coordinates. Source: Somayasa et al. (2017), changed so that the tests hold their level.
+        their coordinates. The published tests are changed so that they hold their level.
+
+        References
+        ----------
+        Somayasa et al. (2017), Journal of Mathematics and Statistics 13, 106–126, doi:10.3844/jmssp.2017.106.126.
 
         Examples
         --------

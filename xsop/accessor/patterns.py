@@ -1,11 +1,11 @@
 """The accessor's steps from a cube to a chart. An option that is None has been left out."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable
 
 import xarray as xr
 
 from xsop.accessor.arguments import options_of
+from xsop.options import Classes, Missing, Pair, Resample, Scope, Side, Statistic, Ties, Valid
 
 
 class PatternMethods:
@@ -20,13 +20,15 @@ class PatternMethods:
         time: Hashable | None = None,
         y: Hashable | None = None,
         x: Hashable | None = None,
-        delay: int | tuple[int, int] | None = None,
-        ties: str | None = None,
+        delay: Pair | None = None,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: float | Sequence[float] | None = None,
-        valid: tuple[float | None, float | None] | None = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
     ) -> xr.DataArray:
         """Map of the 24 patterns: the ranks of each square's corners, read row by row.
 
@@ -35,6 +37,11 @@ class PatternMethods:
         DataArray of uint8
             1 to 24 in lexicographic order of the ranks (1234, 1243, ..., 4321), and 0 where a corner is
             missing. It is smaller than the input by the delay; a square has the coordinates of its last corner.
+
+        References
+        ----------
+        Weiß and Kim (2024), *Using Spatial Ordinal Patterns for Non-parametric Testing of Spatial Dependence*,
+        Spatial Statistics 59, 100800.
 
         Examples
         --------
@@ -45,25 +52,27 @@ class PatternMethods:
         array([[9]], dtype=uint8)
         """
         options = options_of(locals())
-        from xsop.charts.maps import map_squares
+        from xsop.patterns.maps import map_squares
 
         return map_squares(self._obj, "patterns", options)
 
     def types(
         self,
         *,
-        classes: str | None = None,
+        classes: Classes | None = None,
         var: Hashable | None = None,
         time: Hashable | None = None,
         y: Hashable | None = None,
         x: Hashable | None = None,
-        delay: int | tuple[int, int] | None = None,
-        ties: str | None = None,
+        delay: Pair | None = None,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: float | Sequence[float] | None = None,
-        valid: tuple[float | None, float | None] | None = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
     ) -> xr.DataArray:
         """Map of the three types: the rank that lies on a diagonal with rank 4.
 
@@ -79,6 +88,10 @@ class PatternMethods:
         DataArray of uint8
             1 to 3, and 0 where a corner is missing; shaped as the map of ``patterns``.
 
+        References
+        ----------
+        Bandt and Wittfeld (2023), *Two new parameters for the ordinal analysis of images*, Chaos 33, 043124.
+
         Examples
         --------
         >>> import xarray as xr
@@ -86,7 +99,7 @@ class PatternMethods:
         array([[1, 3]], dtype=uint8)
         """
         options = options_of(locals())
-        from xsop.charts.maps import map_squares
+        from xsop.patterns.maps import map_squares
 
         return map_squares(self._obj, "types", options)
 
@@ -94,18 +107,20 @@ class PatternMethods:
         self,
         *,
         window: int | None = None,
-        classes: str | None = None,
+        classes: Classes | None = None,
         var: Hashable | None = None,
         time: Hashable | None = None,
         y: Hashable | None = None,
         x: Hashable | None = None,
-        delay: int | tuple[int, int] | None = None,
-        ties: str | None = None,
+        delay: Pair | None = None,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: float | Sequence[float] | None = None,
-        valid: tuple[float | None, float | None] | None = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
     ) -> xr.DataArray:
         """Share of each type among the complete squares of every frame.
 
@@ -123,14 +138,23 @@ class PatternMethods:
             ``n_squares``, ``counts`` and the numbers of overlapping pairs hold all that a chart needs, so save
             this result to try many charts on one read of the archive.
 
+        References
+        ----------
+        Bandt and Wittfeld (2023), *Two new parameters for the ordinal analysis of images*, Chaos 33, 043124.
+
         Examples
         --------
         >>> import xarray as xr
         >>> xr.DataArray([[1, 2, 9], [3, 4, 0]], dims=("y", "x")).sop.frequencies().values
         array([0.5, 0. , 0.5])
+
+        With ``ties="drop"`` only the squares of four different values count:
+
+        >>> int(xr.DataArray([[1, 2, 0], [3, 4, 0]], dims=("y", "x")).sop.frequencies(ties="drop").n_squares)
+        1
         """
         options = options_of(locals())
-        from xsop.charts.shares import frequencies
+        from xsop.patterns.frequencies import frequencies
 
         return frequencies(self._obj, options)
 
@@ -139,18 +163,20 @@ class PatternMethods:
         *,
         lam: float | None = None,
         window: int | None = None,
-        classes: str | None = None,
+        classes: Classes | None = None,
         var: Hashable | None = None,
         time: Hashable | None = None,
         y: Hashable | None = None,
         x: Hashable | None = None,
-        delay: int | tuple[int, int] | None = None,
-        ties: str | None = None,
+        delay: Pair | None = None,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: float | Sequence[float] | None = None,
-        valid: tuple[float | None, float | None] | None = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
     ) -> xr.DataArray:
         """The shares smoothed along time: ``lam * share + (1 - lam) * previous``, from equal shares.
 
@@ -167,6 +193,10 @@ class PatternMethods:
             Shaped as ``frequencies``, with the same raw counts. A frame with fewer than 10 complete squares
             (fewer than all, on a smaller grid) gives NaN and leaves the level as it was.
 
+        References
+        ----------
+        Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
         Examples
         --------
         >>> import xarray as xr
@@ -174,26 +204,27 @@ class PatternMethods:
         array([[0.4, 0.3, 0.3]])
         """
         options = options_of(locals())
-        from xsop.charts.shares import ewma
+        from xsop.patterns.frequencies import ewma
 
         return ewma(self._obj, options)
 
     def chart(
         self,
         *,
-        statistic: str | None = None,
+        statistic: Statistic | None = None,
         lam: float | None = None,
         arl0: float | None = None,
         limit: float | None = None,
         center: float | None = None,
-        side: str | None = None,
+        side: Side | None = None,
         window: int | None = None,
-        classes: str | None = None,
-        marginal: Any = None,
+        classes: Classes | None = None,
+        marginal: object = None,
         baseline: slice | xr.DataArray | xr.Dataset | None = None,
         season: str | None = None,
-        resample: str | None = None,
-        scope: str | None = None,
+        resample: Resample | None = None,
+        assurance: float | None = None,
+        scope: Scope | None = None,
         reset: bool | None = None,
         seeds: int | None = None,
         min_squares: int | None = None,
@@ -202,17 +233,20 @@ class PatternMethods:
         time: Hashable | None = None,
         y: Hashable | None = None,
         x: Hashable | None = None,
-        delay: int | tuple[int, int] | None = None,
-        ties: str | None = None,
+        delay: Pair | None = None,
+        ties: Ties | None = None,
         seed: int | None = None,
-        missing: float | Sequence[float] | None = None,
-        valid: tuple[float | None, float | None] | None = None,
-        tile: int | tuple[int, int] | None = None,
-        regions: Any = None,
+        missing: Missing | None = None,
+        valid: Valid | None = None,
+        tile: Pair | None = None,
+        regions: object = None,
+        regions_crs: object = None,
+        regions_name: str | None = None,
     ) -> xr.Dataset:
-        """Control chart of the spatial dependence in each frame (Adämmer, Wittenberg, Weiß and Testik).
+        """Control chart of the spatial dependence in each frame.
 
-        Without a baseline it tests against independent cells, so any rain is an alarm.
+        Without a baseline it tests against independent cells, so any rain is an alarm. To watch a radar for
+        faults, give a baseline of several storms, with ``statistic="tau_hat", ties="drop", assurance=0.9``.
 
         Parameters
         ----------
@@ -236,10 +270,15 @@ class PatternMethods:
             The law of the cells, for the limit of "acf"; for instance "poisson(5)".
         baseline : slice or cube, optional
             In-control frames, which set centre and limit: a slice of time labels, or another cube on this grid.
+            Frames with fewer squares than theirs count less. A break or trend within them, or too few
+            independent stretches, draws a warning when the chart is computed.
         season : str, optional
             A centre and a width for each group of frames, such as "time.month".
         resample : {"sieve", "block", "independent"}, default "sieve"
-            How the baseline is resampled. The last, the paper's, ignores correlation in time.
+            How the baseline is resampled. The last, as in Adämmer et al., ignores correlation in time.
+        assurance : float, optional
+            Widen the baseline's limits so that this share of baselines, such as 0.9, reach ``arl0`` (Gandy and
+            Kvaløy 2013). Without it about half do.
         scope : {"each", "any"}, default "each"
             Whether ``arl0`` holds for each tile or region, or for the first alarm anywhere.
         reset : bool, default False
@@ -258,6 +297,13 @@ class PatternMethods:
             ``raw``, ``statistic``, ``lower``, ``upper``, ``center``, ``alarm`` and ``n_squares`` along time,
             with the settings as attributes. A skipped frame has NaN, never alarms, and leaves the state alone.
 
+        References
+        ----------
+        Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
+        Gandy and Kvaløy (2013), *Guaranteed Conditional Performance of Control Charts via Bootstrap Methods*,
+        Scandinavian Journal of Statistics, doi:10.1002/sjos.12006.
+
         Examples
         --------
         Noise that turns into a slope at frame 20:
@@ -269,6 +315,16 @@ class PatternMethods:
         >>> chart.sop.events()[["start", "end"]]
            start  end
         0     20   29
+
+        A texture that is its own baseline up to frame 199, loses half its cells at 250 and is smoothed from 300:
+
+        >>> cube = np.random.default_rng(0).normal(size=(320, 40, 41))
+        >>> cube = cube[..., 1:] + 0.3 * cube[..., :-1]
+        >>> cube[250:, :20] = np.nan
+        >>> cube[300:] += np.roll(cube[300:], 1, axis=1)
+        >>> chart = xr.DataArray(cube, dims=("time", "y", "x")).sop.chart(baseline=slice(0, 199), assurance=0.9)
+        >>> int(chart.alarm[:300].sum()), bool(chart.alarm[305:].all())
+        (0, True)
         """
         options = options_of(locals())
         from xsop.charts.chart import chart

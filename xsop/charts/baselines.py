@@ -1,19 +1,21 @@
-"""Centres and limits from in-control frames, per zone and per season."""
+"""Which frames form a baseline, and in which seasons."""
 
-import functools
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable
 
 import dask.array as dsa
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xsop.charts.recursion import Recursion
-from xsop.cube.labels import in_memory
+from xsop.charts.ewma import Recursion
+from xsop.charts.norms import Norms
+from xsop.charts.options import ChartOptions
+from xsop.cube.savable import in_local_time
+from xsop.cube.times import in_memory
 
 
-def describe(baseline: Any, time_of_cube: Any) -> str | None:
+def describe(baseline: object, time_of_cube: Hashable) -> str | None:
     """A baseline as the attributes record it: its first and last label."""
     if baseline is None:
         return None
@@ -29,12 +31,14 @@ def describe(baseline: Any, time_of_cube: Any) -> str | None:
     return "cube" if index is None or index.empty else f"{index[0]}/{index[-1]}"
 
 
-def select(table: xr.DataArray, time: Any, labels: slice) -> xr.DataArray:
+def select(table: xr.DataArray, time: Hashable, labels: slice) -> xr.DataArray:
     """The frames within a slice of labels, both ends included."""
-    index = table.indexes[time]
+    index = in_local_time(table).indexes[time]
+    if not isinstance(index, pd.PeriodIndex):  # a table labels periods by their starts
+        labels = slice(*(end.start_time if isinstance(end, pd.Period) else end for end in (labels.start, labels.stop)))
     span = f"The cube runs from {index[0]} to {index[-1]}."
     try:
-        chosen = table.sel({time: labels})
+        chosen = table.isel({time: _span(index, labels)})
     except (TypeError, KeyError, ValueError, IndexError):
         raise ValueError(f"baseline={labels!r} is not a slice of the labels along {time!r}. {span}") from None
     if chosen.sizes[time] == 0:
@@ -42,11 +46,18 @@ def select(table: xr.DataArray, time: Any, labels: slice) -> xr.DataArray:
     return chosen
 
 
-def season_labels(table: xr.DataArray, time: Any, season: Any) -> np.ndarray:
+def _span(index: pd.Index, labels: slice) -> slice:
+    frames = xr.DataArray(np.arange(index.size), {"time": index}, ["time"]).sel(time=labels).values
+    return slice(frames[0], frames[-1] + 1) if frames.size else slice(0)
+
+
+def season_labels(table: xr.DataArray, time: Hashable, season: str | None) -> np.ndarray:
     """Each frame's season, from a coordinate along time or a part of the date such as "time.month"."""
     if season is None:
         return np.zeros(table.sizes[time], int)
     name = f"{time}.{season[5:]}" if str(season).startswith("time.") else season
+    if isinstance(index := in_local_time(table).indexes.get(time), pd.DatetimeIndex) and index.tz:
+        table = table.assign_coords({time: index.tz_localize(None)})  # seasons go by the local clock
     try:
         labels = table[name] if isinstance(name, str) else None
     except (KeyError, AttributeError, TypeError):
@@ -68,82 +79,23 @@ def season_index(labels: np.ndarray, known: str) -> np.ndarray:
     return np.array([places[label] for label in distinct.tolist()], int)[index]
 
 
-def fit(
-    recursion: Recursion, table: Any, labels: np.ndarray, settings: Mapping[str, Any], zone_axes: int
-) -> tuple[Any, str]:
-    """The norms (season, ..., part + 2) that ``Recursion`` takes, lazy if the table is, and the seasons as JSON."""
+def fit(recursion: Recursion, frames: xr.DataArray, labels: np.ndarray, options: ChartOptions) -> Norms:
+    """The norms of a baseline's table, lazy if that is."""
+    from xsop.charts.fitting import BaselineFit
     from xsop.limits.baseline import MIN_FRAMES
 
-    seasons, index, frames = np.unique(labels, return_inverse=True, return_counts=True)
-    if frames.min() < MIN_FRAMES:
-        which = f" in the season {seasons[frames.argmin()].item()!r}" if settings["season"] else ""
-        raise ValueError(f"The baseline is too short: it has {frames.min()} frames{which}, and needs {MIN_FRAMES}.")
-    design = {name: settings[name] for name in ("lam", "arl0", "side", "resample", "limit", "season")}
-    job = functools.partial(_fit, recursion=recursion, index=index, design=design, zone_axes=zone_axes)
-    first_seed = table[..., :1, :, :]
+    seasons, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    if counts.min() < MIN_FRAMES:
+        which = f" in the season {seasons[counts.argmin()].item()!r}" if options.season else ""
+        raise ValueError(f"The baseline is too short: it has {counts.min()} frames{which}, and needs {MIN_FRAMES}.")
+    job, table = BaselineFit(recursion, options, index, frames[frames.dims[0]].values), frames.data[..., :1, :, :]
     if isinstance(table, np.ndarray):
-        return job(first_seed), json.dumps(seasons.tolist())
-    shape = (seasons.size, *table.shape[1:-3], len(recursion.measure.delays) + 2)
-    gathered = first_seed.rechunk(-1, method="tasks")
-    chunks, meta = [(size,) for size in shape], np.empty((0,) * len(shape))
-    norms = dsa.map_blocks(job, gathered, drop_axis=(table.ndim - 2, table.ndim - 1), chunks=chunks, meta=meta)
-    return norms, json.dumps(seasons.tolist())
-
-
-def _fit(
-    table: np.ndarray, recursion: Recursion, index: np.ndarray, design: dict[str, Any], zone_axes: int
-) -> np.ndarray:
-    """An unusable slice gets NaN. Only if all are unusable is that an error."""
-    from xsop.limits.baseline import BaselineError, baseline_limit
-
-    values = recursion.values(table)[..., 0, :]
-    slices, signed = values.shape[1:-1], recursion.form == "signed"
-    norms = np.full((index.max() + 1, *slices, values.shape[-1] + 2), np.nan)
-    problem = None
-    for place in np.ndindex(slices):
-        try:
-            norms[:, *place, :-1] = _center_and_scale(values[:, *place], index, design)
-        except BaselineError as error:
-            problem = problem or error
-    usable = np.isfinite(norms[0, ..., 0])
-    charts = np.broadcast_to(usable.sum(axis=tuple(range(-zone_axes, 0)), keepdims=True), slices)
-    for place in np.ndindex(slices):
-        if usable[place] and design["limit"] is None:
-            own = norms[index, *place]
-            try:
-                norms[:, *place, -1] = baseline_limit(
-                    (values[:, *place] - own[:, :-2]) / own[:, -2:-1],
-                    **{name: design[name] for name in ("lam", "arl0", "side", "resample")},
-                    distance="signed" if signed else "squares",
-                    charts=int(charts[place]),
-                )[1]
-            except BaselineError as error:
-                norms[:, *place], problem = np.nan, problem or error
-        elif usable[place]:
-            norms[:, *place, -1] = design["limit"]
-    if problem and np.isnan(norms[..., -1]).all():
-        raise problem
-    return norms
-
-
-def _center_and_scale(values: np.ndarray, index: np.ndarray, design: dict[str, Any]) -> np.ndarray:
-    """Each season's mean and spread. The seasons then share one series, which keeps its correlation in time."""
-    from xsop.limits.baseline import MIN_FRAMES, BaselineError
-
-    rows = []
-    for season in range(index.max() + 1):
-        used = values[(index == season) & np.isfinite(values).all(axis=1)]
-        which = " in one of its seasons" if design["season"] else ""
-        if len(used) < MIN_FRAMES:
-            raise BaselineError(
-                f"The baseline is too short: {len(used)} of its frames have enough squares{which}, and it needs "
-                f"{MIN_FRAMES}. Lengthen it, or choose a time with more data."
-            )
-        if design["limit"] is None and not np.ptp(used, axis=0).any():
-            raise BaselineError(
-                f"The statistic is constant in the baseline{which}, so its limits would have no width. Choose "
-                "frames that vary."
-            )
-        scaled = design["season"] and design["limit"] is None
-        rows.append([*used.mean(axis=0), np.sqrt(used.var(axis=0, ddof=1).mean()) if scaled else 1])
-    return np.array(rows)
+        packed = job(table)
+    else:
+        shape = job.shape(table.shape)
+        chunks, meta = [(size,) for size in shape], np.empty((0,) * len(shape))
+        gathered = table.rechunk(-1, method="tasks")
+        packed = dsa.map_blocks(
+            job, gathered, drop_axis=(table.ndim - 2, table.ndim - 1), chunks=chunks, meta=meta, token="baseline"
+        )
+    return Norms.unpack(packed, len(recursion.measure.delays), json.dumps(seasons.tolist()))

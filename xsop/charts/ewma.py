@@ -1,12 +1,14 @@
 """One chunk of a pattern chart: from its table and the state before it to its variables."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from xsop.charts.measures import Measure
+from xsop.charts.coverage import Coverage
+from xsop.charts.norms import Norms
 from xsop.kernels import theory
+from xsop.kernels.statistics import Measure
+from xsop.options import Side
 
 BAND = (0.05, 0.95)  # quantiles of the statistic over the tie-breaking seeds
 
@@ -17,7 +19,7 @@ class Recursion:
 
     measure: Measure
     lam: float
-    side: str
+    side: Side
     reset: bool
     seeds: bool  # whether to report on all seeds, and not only the first
     least: np.ndarray  # (..., delay): fewer squares than this, and the frame is skipped
@@ -29,31 +31,37 @@ class Recursion:
     @property
     def form(self) -> str:
         """How the smoothed parts become the statistic."""
-        if self.measure.divergent and not self.baseline:
-            return "squares" if self.measure.statistic == "distance" else self.measure.statistic
-        return "squares" if self.measure.summed else "signed"
+        return "signed" if self.measure.divergent and self.baseline else self.measure.form
 
     def values(self, table: np.ndarray) -> np.ndarray:
         """What is smoothed, (time, ..., seed, part), with NaN for a skipped frame."""
-        parts = self.measure.parts(table)
-        if self.measure.divergent and self.baseline:
-            parts = theory.divergence(self.measure.statistic, parts + 1 / parts.shape[-1])[..., None]
+        parts = self.measure.values(table) if self.baseline else self.measure.parts(table)
         used = (self.measure.size(table) >= self.least[..., None, :]).all(axis=-1, keepdims=True)
         return np.where(used, parts, np.nan)
 
-    def __call__(self, table: np.ndarray, season: np.ndarray, state: np.ndarray, norms: np.ndarray) -> dict[str, Any]:
-        """``norms`` (season, ..., part + 2) holds the centre of each part, the scale, and the limit at scale 1."""
+    def __call__(
+        self, table: np.ndarray, season: np.ndarray, state: np.ndarray, packed: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The variables of these frames. ``packed`` holds the ``Norms`` of each season."""
         from xsop.kernels.smoothing import smooth
 
         if np.isnan(state[..., :-1]).any():
             raise ValueError(
                 "The last frame of the chart in resume= has been masked. Cut the chart with .sel() instead."
             )
-        values, norms = self.values(table), norms[season][..., None, :]
-        center, scale, limit = norms[..., :-2], norms[..., -2], norms[..., -1]
+        values = self.values(table)
+        norms = Norms.unpack(packed[season][..., None, :], values.shape[-1])
+        center, scale, limit = norms.center, norms.scale, norms.limit
         signed = self.form == "signed"
         raw = values[..., 0, 0] if signed else self._size_of((values - center)[..., 0, :])
         parts, weight = (values - center) / scale[..., None], 1 / scale ** (1 if signed else 2)
+        weighted = self.target_sd is not None
+        if norms.coverage is not None:
+            values, spread = Coverage.unpack(norms.coverage).adjust(self.measure, table, values)
+            parts = (values - center) / scale[..., None] / spread
+            weighted = len(packed) == 1  # the limits change with the season at once, and else glide
+            if signed:
+                weight = weight / np.where(np.isnan(parts[..., 0]), 1, spread[..., 0])
         if self.target_sd is not None:
             target = self.target_sd[..., None, :]
             gain = target / self.measure.sd(table[..., :1, :, :])
@@ -69,7 +77,7 @@ class Recursion:
             self.lam,
             form=self.form,
             weight=weight,
-            weight_lam=1 if self.target_sd is None else self.lam,
+            weight_lam=self.lam if weighted else 1,
             center=shown,
             lower=-limit if signed and self.side != "upper" else np.nan,
             upper=limit if self.side != "lower" else np.nan,
@@ -101,8 +109,7 @@ class Recursion:
         assert self.target_sd is not None
         active = np.isfinite(raw).sum(axis=tuple(range(-self.zone_axes, 0)), keepdims=True)[..., None]
         power = 2 if self.form == "signed" else 1
-        freedom = (5 if self.measure.classes else 2) if self.measure.divergent else len(self.measure.delays)
-        twice = 2 if self.measure.summed and self.measure.statistic == "acf" else 1
+        freedom, twice = self.measure.freedom, round(self.measure.stretch**2)
         unit = twice * (self.target_sd**2).sum(axis=-1, keepdims=True) / freedom * self.lam / (2 - self.lam)
         fewer = np.broadcast_to((active > 0) & (active < self.charts), (*raw.shape, 1))
         full = np.broadcast_to(limit, fewer.shape)

@@ -1,16 +1,11 @@
 """``xsop chart``: its options. The work is in ``chart_run``, which is slow to import."""
 
-import atexit
-import contextlib
-import gc
-from collections.abc import Iterator
 from typing import Any
 
 import click
 
-from xsop.cli.chart_input import file_options, point_options
-from xsop.cli.cluster import cluster_options
-from xsop.cli.common import shared
+from xsop.cli.cluster import cluster_options, few_collections
+from xsop.cli.options import file_options, job_options, point_options, shared
 
 _DRAWINGS = ("alarm_share", "first_alarm", "timeline")
 
@@ -18,13 +13,10 @@ _DRAWINGS = ("alarm_share", "first_alarm", "timeline")
 @click.command("chart")
 @click.argument("inputs", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="FILE", help="Save the chart as NetCDF (.nc) or Zarr (.zarr).")
-@click.option("--zarr-format", type=click.Choice([2, 3]), help="Of a new store.  [default: 3]")
 @click.option("--plot", metavar="FILE", help="Save a picture (.png, .svg, .pdf).")
 @click.option("--kind", type=click.Choice(_DRAWINGS), help="The picture of many charts.  [default: alarm_share]")
 @click.option("--events", metavar="FILE", help="Save the runs of alarms as CSV.")
-@click.option("--append", is_flag=True, help="Add only new frames to the output, with its settings.")
-@click.option("--recompute", is_flag=True, help="With --append: take in late frames, and redo all after them.")
-@click.option("--recompute-from", metavar="TIME", help="With --append: redo all frames from this time on.")
+@job_options
 @shared("statistic", "lam", "arl0", "side")
 @click.option("--limit", type=float, help="Use this limit, and compute none.")
 @click.option("--center", type=float, help="The in-control value.  [default: that of independence]")
@@ -32,8 +24,9 @@ _DRAWINGS = ("alarm_share", "first_alarm", "timeline")
 @click.option("--baseline-files", metavar="PATTERN", help="Take the baseline from other files.")
 @click.option("--season", help="One baseline per group, such as time.month.")
 @click.option("--resample", help="How the baseline is resampled: sieve, block or independent.  [default: sieve]")
+@shared("assurance")
 @click.option("--reset/--no-reset", default=None, help="Start afresh after each alarm.  [default: no]")
-@shared("tile", "regions", "regions_var")
+@shared("tile", "regions", "regions_var", "regions_crs", "regions_name")
 @click.option("--scope", type=click.Choice(["each", "any"]), help="Where arl0 holds.  [default: each]")
 @shared("delay", "window", "classes", "marginal", "ties", "seed")
 @click.option("--seeds", type=int, help="Break the ties this many times, and add alarm_share.")
@@ -42,31 +35,17 @@ _DRAWINGS = ("alarm_share", "first_alarm", "timeline")
 @file_options
 @point_options
 @cluster_options
-@click.option("--batch", type=int, metavar="FRAMES", help="Frames between saves.  [default: a few seconds' work]")
-@click.option("--progress/--no-progress", default=None, help="Show progress.  [default: on a terminal]")
 def command(**options: Any) -> None:
     """Chart an archive: when, and where, did its spatial structure change?
 
-    INPUTS are NetCDF, Zarr or GeoTIFF files, folders, quoted patterns or URLs, or one CSV of point events.
+    INPUTS are files, stores, folders, quoted patterns or URLs, or one CSV of point events.
 
     \b
       xsop chart 'radar/*.nc' -o chart.nc --plot chart.png
       xsop chart 'radar/*.nc' --tile 32 -o chart.zarr --append
       xsop chart fires.csv --cell 0.5 --period 1D --events alarms.csv
     """
-    with _few_collections():
+    with few_collections():
         from xsop.cli.chart_run import run
 
         run(**options)
-
-
-@contextlib.contextmanager
-def _few_collections() -> Iterator[None]:
-    """Searching the freshly imported libraries for garbage, on the way and at exit, takes a fifth of a small run."""
-    usual = gc.get_threshold()
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

@@ -1,20 +1,31 @@
 """Where a command computes: in threads, in local worker processes, or on a cluster."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import click
 
+from xsop.cli.options import Command
 from xsop.options import check_int, import_extra
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _MAX_WORKERS = 1024
+_QUICK_WORKERS = {
+    "distributed.worker.profile.enabled": False,  # there is no dashboard to show it
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,  # or each block takes fresh pages
+}
 
 
-def cluster_options(command: Any) -> Any:
+def cluster_options(command: Command) -> Command:
     """Add --scheduler and --workers."""
     command = click.option(
         "--workers", type=int, help="Start this many local worker processes. With --scheduler, wait for as many."
@@ -42,6 +53,9 @@ def cluster(scheduler: str | None, workers: int | None) -> Iterator[None]:
     distributed = import_extra("distributed", "distributed", "--scheduler or --workers")
     with contextlib.ExitStack() as stack:
         if scheduler is None:
+            import dask
+
+            stack.enter_context(dask.config.set(_QUICK_WORKERS))
             local = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -64,7 +78,19 @@ def cluster(scheduler: str | None, workers: int | None) -> Iterator[None]:
             raise OSError(f"The cluster gave up the job: {error}") from error
 
 
-def _connect(distributed: Any, scheduler: str) -> Any:
+@contextlib.contextmanager
+def few_collections() -> Iterator[None]:
+    """Searching the freshly imported libraries for garbage, on the way and at exit, takes a fifth of a small run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+def _connect(distributed: ModuleType, scheduler: str) -> "Client":
     try:
         return distributed.Client(**{"scheduler_file" if os.path.isfile(scheduler) else "address": scheduler})
     except (OSError, ValueError, KeyError) as error:

@@ -1,4 +1,4 @@
-"""``xsop demo``: the main job on a simulated archive."""
+"""``xsop demo``: the two main jobs on simulated archives."""
 
 from pathlib import Path
 
@@ -12,20 +12,25 @@ import click
     type=click.Path(file_okay=False, path_type=Path),
     default="xsop-demo",
     show_default=True,
-    help="The folder for the archive, the chart and the picture.",
+    help="The folder for the archives and the results.",
 )
 @click.pass_context
 def command(context: click.Context, output: Path) -> None:
-    """Simulate a day of radar with a storm and gaps, and chart it. Nothing is downloaded."""
-    from xsop.cli.chart import command as chart
-    from xsop.cube.writing import save_dataset
+    """Audit a simulated faulty radar, and then chart a day with a storm. Nothing is downloaded."""
+    from xsop.cli import audit, chart
+    from xsop.io.output.atomic import save_dataset
+    from xsop.processes.faulty import faulty_radar
     from xsop.processes.storm import storm
 
+    def run(job: click.Command, *arguments: str | Path) -> None:
+        click.echo(f"$ xsop {job.name} {' '.join(map(str, arguments))}")
+        with job.make_context(job.name, list(map(str, arguments)), parent=context) as inner:
+            job.invoke(inner)
+
     output.mkdir(parents=True, exist_ok=True)
-    archive = output / "rain.zarr"
-    save_dataset(storm().to_dataset(), archive)
-    click.echo(f"Simulated a day of radar in {archive}: a storm from 10:00 to 18:40, a blocked sector and an outage.")
-    arguments = [str(archive), "-o", str(output / "chart.nc"), "--plot", str(output / "chart.png")]
-    click.echo(f"$ xsop chart {' '.join(arguments)}")
-    with chart.make_context("chart", arguments, parent=context) as inner:
-        chart.invoke(inner)
+    click.echo("1. Audit what you have: three simulated days of radar, with five faults.")
+    save_dataset(faulty_radar().to_dataset(), output / "radar.zarr")
+    run(audit.command, output / "radar.zarr", "-o", output / "audit.nc", "--report", output / "audit.html")
+    click.echo("\n2. Watch what arrives: a simulated day with a storm from 10:00 to 18:40, and two outages.")
+    save_dataset(storm().to_dataset(), output / "rain.zarr")
+    run(chart.command, output / "rain.zarr", "-o", output / "chart.nc", "--plot", output / "chart.png")

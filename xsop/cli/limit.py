@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from xsop.cli.cluster import cluster, cluster_options
-from xsop.cli.common import Pair, given, shared
+from xsop.cli.options import Pair, given, shared
 
 
 @click.command("limit")

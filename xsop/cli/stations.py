@@ -2,34 +2,46 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from xsop.cli.common import given, shared
+from xsop.cli.messages import many
+from xsop.cli.options import Decorator, given, shared
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+    from xsop.stations import Model
 
 _RANGES = ("fit", "calibration", "monitor")
 _READ = ("time", "station", "x", "y", "encoding", "sep", "decimal", "date_format", "timezone")
 _CHART = (
-    *("method", "arl0", "seed", "block", "replications", "limit"),
-    *("allowance", "lam", "side", "covariate_arl0", "radius"),
+    *("method", "arl0", "assurance", "reset", "seed", "resample", "block", "replications", "limit"),
+    *("allowance", "lam", "side", "covariate_arl0", "radius", "penalty"),
 )
 _PICTURES = ("plot", "plot_map", "plot_mean")
 _OUTPUTS = ("output", "events", "save_model", *_PICTURES)
 _MOST_EVENTS = 10  # that are printed
 
 
-def _bandwidth(_: Any, parameter: click.Parameter, text: str | None) -> tuple[float | None, ...] | None:
-    if text is None:
-        return None
-    try:
-        in_time, in_space = (None if part.strip() in ("", "auto") else float(part) for part in text.split(","))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not TIME,SPACE, such as 0.05,6.5 or 0.05,auto.") from None
-    return in_time, in_space
+def _pair(name: str, parts: str, example: str, text: str) -> Decorator:
+    """An option of two numbers. One that is "auto" or left out is searched for."""
+
+    def parse(_context: object, _option: object, typed: str | None) -> tuple[float | None, ...] | None:
+        if typed is None:
+            return None
+        try:
+            one, other = (None if part.strip() in ("", "auto") else float(part) for part in typed.split(","))
+        except ValueError:
+            raise click.BadParameter(f"{typed!r} is not {parts}, such as {example}.") from None
+        return one, other
+
+    return click.option(name, metavar=parts, callback=parse, help=text)
 
 
-def _flag(name: str, text: str) -> Any:
+def _flag(name: str, text: str) -> Decorator:
     return click.option(name, is_flag=True, default=None, help=text)
 
 
@@ -47,28 +59,37 @@ def _flag(name: str, text: str) -> Any:
 @click.option("--model", metavar="FILE", help="A saved model, in place of --fit.")
 @click.option("--resume", metavar="FILE", help="A saved chart to carry on. The outputs then hold both parts.")
 @click.option("--method", type=click.Choice(["cusum", "ewmac", "ewsl"]), help="[default: cusum]")
-@shared("arl0", "seed", "lam")
+@shared("arl0")
+@click.option("--assurance", type=float, help="The share of calibrations that reach arl0, such as 0.9.")
+@click.option("--reset/--no-reset", default=None, help="Start afresh after each alarm.  [default: no]")
+@shared("seed", "lam")
+@click.option(
+    "--resample",
+    type=click.Choice(["block", "sieve"]),
+    help="The bootstrap.  [default: sieve for ewmac and with --assurance]",
+)
 @click.option("--block", metavar="N|auto", help="Steps in a block of the bootstrap.  [default: 5]")
-@click.option("--replications", type=int, help="Series in the bootstrap.  [default: 1000]")
+@click.option("--replications", type=int, help="Series in the bootstrap, up to 100,000.  [default: 1000]")
 @click.option("--limit", type=float, help="A limit, in place of the bootstrap's.")
-@click.option("--allowance", type=float, help="cusum: taken off at each step.  [default: 0.1]")
+@click.option("--allowance", metavar="K|auto", help="cusum: taken off at each step.  [default: 0.1]")
 @click.option("--covariate", "--covariates", "covariates", multiple=True, help="ewmac: a covariate. May be repeated.")
 @click.option("--covariate-arl0", type=float, help="ewmac: arl0 of the covariates.  [default: as --arl0]")
 @click.option("--side", type=click.Choice(["upper", "lower"]), help="ewmac: a rise or a fall.  [default: upper]")
 @click.option("--radius", type=float, help="ewsl: how far the map is smoothed.  [default: searched for]")
-@click.option("--mean-bandwidth", metavar="TIME,SPACE", callback=_bandwidth, help="[default: searched for]")
-@click.option("--cov-bandwidth", metavar="TIME,SPACE", callback=_bandwidth, help="[default: searched for]")
+@_pair("--penalty", "SIZE,ROUGHNESS", "2,1 or 2,auto", "ewsl: the two penalties.  [default: searched for as one]")
+@_pair("--mean-bandwidth", "TIME,SPACE", "0.05,6.5 or 0.05,auto", "[default: searched for]")
+@_pair("--cov-bandwidth", "TIME,SPACE", "0.25,1.5 or 0.25,auto", "[default: searched for]")
 @click.option("--search", type=click.Choice(["paired", "crossed"]), help="The bandwidths tried.  [default: paired]")
 @_flag("--whiten", "Remove the correlation in time and between stations.")
 @_flag("--wrap", "Let the season reach across New Year.")
 @click.option("--distance", type=click.Choice(["euclidean", "great_circle"]), help="[default: euclidean]")
 @click.option("--phase", help="A variable with the position in the period.  [default: from the dates]")
 @click.option("--period", help="The length of the season, such as 7D.  [default: a year]")
-@click.option("--memory", type=int, help="Earlier steps that each is conditioned on.  [default: 5]")
+@click.option("--memory", type=int, help="Earlier steps that each is conditioned on, up to 12.  [default: 5]")
 @click.option("--regression", type=click.Choice(["speckman", "iterate"]), help="[default: speckman]")
 @shared("var", "missing", "valid")
 @click.option("--time", help="The time dimension or column, if it is not found.")
-@click.option("--station", help="CSV: the column that names the stations.")
+@click.option("--station", help="CSV: the column that names the stations, or several as A,B.")
 @click.option("--x", help="The coordinate or column of longitude or x, if it is not found.")
 @click.option("--y", help="The coordinate or column of latitude or y, if it is not found.")
 @click.option("--encoding", help="CSV: the code page, such as cp1252.")
@@ -76,17 +97,30 @@ def _flag(name: str, text: str) -> Any:
 @click.option("--decimal", type=click.Choice([".", ","]), help="CSV: the decimal mark.")
 @click.option("--date-format", help="CSV: such as %d/%m/%Y, or 'number' for plain numbers.")
 @click.option("--timezone", help="CSV: that of times which name none.")
-def command(data: str, **options: Any) -> None:
+@shared("storage_options")
+def command(data: str, storage_options: dict[str, object] | None, **options: object) -> None:
     """Chart a station network in a NetCDF or CSV file against its seasonal norm.
 
     A RANGE is a year, a month such as 2013-05, or two dates such as 2013-01-01/2013-06-30, both included.
 
     \b
     xsop stations flu.csv --var rate --fit 2013 --calibration 2012 --monitor 2014 -o chart.nc
+
+    For a false-alarm rate that holds on real data, add
+
+    \b
+    --whiten --wrap --assurance 0.9 --allowance auto --reset
     """
+    from xsop.io.remote import session
+
+    with session(storage_options):
+        _run(data, options)
+
+
+def _run(data: str, options: dict[str, Any]) -> None:
     from xsop import stations
     from xsop.cube.network import in_time_order
-    from xsop.cube.network_files import load_dataset
+    from xsop.io.datasets import load_dataset
     from xsop.stations.periods import extended, later_than, select_period
 
     options = given({**options, "covariates": list(options["covariates"]) or None})
@@ -95,6 +129,7 @@ def command(data: str, **options: Any) -> None:
     _check(ranges, options, model_path, resume_path)
     _check_outputs(outputs, [data, *filter(None, [model_path])], resume_path)
     _as_number(charting, "block", int)
+    _as_number(charting, "allowance", float)
     _as_number(options, "period", float)
 
     model = stations.load(model_path) if model_path else None
@@ -145,8 +180,9 @@ def _check(ranges: dict[str, str], fitting: dict[str, Any], model: str | None, r
 
 def _check_outputs(outputs: dict[str, str], inputs: list[str], resume: str | None) -> None:
     """Before any work. Only the chart may replace the one that is resumed, since it holds all of it."""
-    from xsop.cube.models import check_model_path
-    from xsop.cube.writing import check_output, dataset_format
+    from xsop.cli.pictures import check_picture
+    from xsop.io.output.atomic import check_output, dataset_format
+    from xsop.stations.model_file import check_model_path
 
     if len({Path(path).resolve() for path in outputs.values()}) < len(outputs):
         raise ValueError("Two outputs have the same name. Give each its own.")
@@ -156,13 +192,13 @@ def _check_outputs(outputs: dict[str, str], inputs: list[str], resume: str | Non
             dataset_format(path)
         if name == "save_model":
             check_model_path(path)
-        if name in _PICTURES and Path(path).suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
-            raise ValueError(f"Cannot tell the format of the picture {path}. End its name with .png, .pdf or .svg.")
+        if name in _PICTURES:
+            check_picture(path)
 
 
-def _write(outputs: dict[str, str], chart: Any, model: Any, monitored: Any) -> None:
+def _write(outputs: dict[str, str], chart: "xr.Dataset", model: "Model", monitored: "xr.Dataset") -> None:
     from xsop.cli.pictures import save_picture
-    from xsop.cube.writing import save_csv, save_dataset
+    from xsop.io.output.atomic import save_csv, save_dataset
 
     if "save_model" in outputs:
         model.save(outputs["save_model"])
@@ -179,19 +215,20 @@ def _write(outputs: dict[str, str], chart: Any, model: Any, monitored: Any) -> N
         save_picture(draw[name], outputs[name])
 
 
-def _draw_mean(model: Any, monitored: Any) -> Any:
+def _draw_mean(model: "Model", monitored: "xr.Dataset") -> "Axes":
     from xsop.cube.network import as_float
 
     mean, rules = model.mean(monitored), [model.settings.get(name) for name in ("missing", "valid")]
     return mean.sop.plot_mean(observed=as_float(monitored[mean.name], mean.name, *rules))[0]
 
 
-def _report(chart: Any, model: Any) -> None:
+def _report(chart: "xr.Dataset", model: "Model") -> None:
     events, method = chart.sop.events(), chart.attrs["method"].upper()
     click.echo("\n".join(line.strip() for line in repr(model).splitlines()[1:]))
+    allowance = f", allowance {chart['allowance'].item():.3g}" if "allowance" in chart else ""
     click.echo(
-        f"{method} of {chart['alarm'].size:,} steps at {chart.sizes['station']:,} stations: limit "
-        f"{chart['limit'].item():.4g}, {int(chart['alarm'].sum()):,} steps in alarm."
+        f"{method} of {many(chart['alarm'].size, 'step')} at {many(chart.sizes['station'], 'station')}: limit "
+        f"{chart['limit'].item():.4g}{allowance}, {many(int(chart['alarm'].sum()), 'step')} in alarm."
     )
     if len(events):
         click.echo(events.head(_MOST_EVENTS).to_string(index=False, float_format="{:.4g}".format))

@@ -1,49 +1,56 @@
 """What ``xsop chart`` prints."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.charts.form import time_of
-from xsop.cube.clocks import spelled
+from xsop.cli.messages import many
 from xsop.cube.spans import find_gaps
+from xsop.cube.times import format_time
+from xsop.results.chart import time_of
 
 _LISTED = 5
+_VALUES_AT_ONCE = 2**21
 _HISTORY = 1000  # earlier frames that help to tell the usual step
 
 
 @dataclass
 class Tally:
-    """Counts over the batches of a run."""
+    """How many frames of a chart alarmed or were skipped, and which of its slices ever alarmed."""
 
     frames: int = 0
     alarmed: int = 0
     skipped: int = 0
-    charts_alarmed: Any = False
+    charts_alarmed: np.ndarray | np.bool | bool = False
 
-    def counting(self, batches: Iterator[xr.Dataset]) -> Iterator[xr.Dataset]:
-        for batch in batches:
-            alarm, raw = (batch[name].values.reshape(len(batch[name]), -1) for name in ("alarm", "raw"))
-            self.frames += len(alarm)
-            self.alarmed += int(alarm.any(axis=1).sum())
-            self.skipped += int(np.isnan(raw).all(axis=1).sum())
-            self.charts_alarmed = self.charts_alarmed | alarm.any(axis=0)
-            yield batch
+    @classmethod
+    def of(cls, chart: xr.Dataset) -> Self:
+        """Count piece by piece, since a stored chart may not fit in memory."""
+        tally, time = cls(), time_of(chart)
+        step = max(_VALUES_AT_ONCE * chart.sizes[time] // chart["alarm"].size, 1)
+        for start in range(0, chart.sizes[time], step):
+            part = chart[["alarm", "raw"]].isel({time: slice(start, start + step)})
+            alarm, raw = (part[name].values.reshape(part.sizes[time], -1) for name in ("alarm", "raw"))
+            tally.frames += len(alarm)
+            tally.alarmed += int(alarm.any(axis=1).sum())
+            tally.skipped += int(np.isnan(raw).all(axis=1).sum())
+            tally.charts_alarmed = tally.charts_alarmed | alarm.any(axis=0)
+        return tally
 
 
-def summary(chart: xr.Dataset, kept: np.ndarray, tally: Tally, events: pd.DataFrame) -> list[str]:
+def summary(chart: xr.Dataset, kept: np.ndarray, events: pd.DataFrame) -> list[str]:
     """Lines about ``chart``, whose frames follow the times ``kept``."""
-    attrs, times = chart.attrs, chart[time_of(chart)].values
-    shape = " x ".join(map(str, np.ravel(attrs["shape"])))
+    attrs, times, tally = chart.attrs, chart[time_of(chart)].values, Tally.of(chart)
     frames = many(tally.frames, "new frame" if kept.size else "frame")
-    settings = [f"{name} = {attrs[name]:g}" for name in ("lam", "arl0", "limit", "window") if name in attrs]
+    settings = [
+        f"{name} = {attrs[name]:g}" for name in ("lam", "arl0", "assurance", "limit", "window") if name in attrs
+    ]
     lines = [
-        f"{attrs.get('variable', 'cube')}: {frames} of {shape} cells, {_from_to(times[0], times[-1])}",
+        headline(chart, frames, times),
         f"Chart of {', '.join([attrs['statistic'], *settings])}{_slices(chart)}",
     ]
     lines += _gap_lines(kept[-_HISTORY:], times)
@@ -55,7 +62,16 @@ def summary(chart: xr.Dataset, kept: np.ndarray, tally: Tally, events: pd.DataFr
     longest = f" The {_LISTED} longest:" if len(events) > _LISTED else ""
     lines.append(f"Alarms in {tally.alarmed:,} of {frames}{where}, in {many(len(events), 'event')}.{longest}")
     lines += [f"  {_event(row)}" for row in events.nlargest(_LISTED, "frames").sort_index().to_dict("records")]
-    return [*lines, _meaning(chart)]
+    lines.append(_meaning(chart))
+    if "baseline" not in attrs and 2 * tally.alarmed > tally.frames - tally.skipped:
+        lines.append("Most frames alarm. To find faults of the instrument or the processing, run xsop audit.")
+    return lines
+
+
+def headline(result: xr.Dataset, frames: str, times: np.ndarray) -> str:
+    """What was read: the variable, these frames, their size and their span."""
+    shape = " x ".join(map(str, np.ravel(result.attrs["shape"])))
+    return f"{result.attrs.get('variable', 'cube')}: {frames} of {shape} cells, {_from_to(times[0], times[-1])}"
 
 
 def _gap_lines(before: np.ndarray, times: np.ndarray) -> list[str]:
@@ -66,8 +82,8 @@ def _gap_lines(before: np.ndarray, times: np.ndarray) -> list[str]:
     step = str(pd.Timedelta(gaps.step)).removeprefix("0 days ") if gaps.step.dtype.kind == "m" else f"{gaps.step:g}"
     return [
         f"{many(gaps.before.size, 'gap')} in time (the usual step is {step.removesuffix(' 00:00:00')}), "
-        f"{'the longest ' * (gaps.before.size > 1)}between {spelled(gaps.before[k])} and {spelled(gaps.after[k])}. "
-        "Each frame counts as one step."
+        f"{'the longest ' * (gaps.before.size > 1)}between {format_time(gaps.before[k])} and "
+        f"{format_time(gaps.after[k])}. Each frame counts as one step."
     ]
 
 
@@ -83,7 +99,8 @@ def _event(row: dict[Any, Any]) -> str:
         parts.append(many(row["n_tiles"], "tile"))
         parts += [f"{axis} {row[f'{axis}_min']:g} to {row[f'{axis}_max']:g}" for axis in "yx"]
     own = ("peak", "peak_time", "n_tiles", "tile_y", "tile_x", "y_min", "y_max", "x_min", "x_max")
-    return ", ".join([*parts, *(f"{name} {value}" for name, value in row.items() if name not in own)])
+    rest = {name: f"{value:.5g}" if isinstance(value, float) else value for name, value in row.items()}
+    return ", ".join([*parts, *(f"{name} {value}" for name, value in rest.items() if name not in own)])
 
 
 def _meaning(chart: xr.Dataset) -> str:
@@ -103,10 +120,5 @@ def _meaning(chart: xr.Dataset) -> str:
     return text
 
 
-def _from_to(first: Any, last: Any) -> str:
-    return spelled(first) if first == last else f"{spelled(first)} to {spelled(last)}"
-
-
-def many(count: int, thing: str) -> str:
-    """A count with its noun, in the plural unless there is one."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+def _from_to(first: object, last: object) -> str:
+    return format_time(first) if first == last else f"{format_time(first)} to {format_time(last)}"

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from xsop.cli.chart_input import file_options
 from xsop.cli.cluster import cluster, cluster_options
-from xsop.cli.common import given, shared
+from xsop.cli.options import file_options, given, shared
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 _SHOWN = 20
-_READING = ("var", "time", "y", "x", "group", "time_format", "skip_damaged", "keep_zeros")
+_REGIONS = ("regions_var", "regions_crs", "regions_name")
+_READING = ("var", "time", "y", "x", "group", "time_format", "skip_damaged", "keep_zeros", "sweep", "engine")
 
 
 @click.command("test")
@@ -22,7 +22,8 @@ _READING = ("var", "time", "y", "x", "group", "time_format", "skip_damaged", "ke
 @shared("statistic", "classes", "delay", "window")
 @click.option("--fdr", is_flag=True, help="Adjust the p-values for the false discovery rate.")
 @click.option("--alpha", type=float, default=0.05, show_default=True, help="The level at which rejections are counted.")
-@shared("ties", "seed", "missing", "valid", "tile", "regions", "regions_var", "var", "time", "y", "x")
+@shared("ties", "seed", "missing", "valid", "tile", "regions", "regions_var", "regions_crs", "regions_name")
+@shared("var", "time", "y", "x")
 @file_options
 @cluster_options
 def command(
@@ -30,32 +31,54 @@ def command(
 ) -> None:
     """Test each frame for spatial independence.
 
-    FILES are NetCDF files, Zarr stores or quoted patterns. The statistic is tau_tilde, tau_hat, kappa_tilde,
+    FILES are read as by xsop chart. The statistic is tau_tilde, tau_hat, kappa_tilde,
     kappa_hat, entropy, extropy, distance, acf, or a joint test: types or patterns.
     """
-    from xsop.cube.opening import open_map, open_stored
-    from xsop.cube.places import find_files
-    from xsop.cube.writing import check_output, save_csv, save_dataset
+    from xsop.io.remote import session
+
+    with session(options.pop("storage_options")):
+        _run(files, output, alpha, scheduler, workers, options)
+
+
+def _run(
+    files: tuple[str, ...],
+    output: str | None,
+    alpha: float,
+    scheduler: str | None,
+    workers: int | None,
+    options: dict[str, Any],
+) -> None:
+    from xsop.io.archive.first_file import OpenOptions
+    from xsop.io.output.atomic import check_output, dataset_format, save_csv, save_dataset
+    from xsop.io.paths import full_name
+    from xsop.jobs.chart import open_regions
+    from xsop.jobs.sources import Files
     from xsop.options import check_number
     from xsop.progress import compute
 
     check_number("--alpha", alpha, above=0, most=1)
-    inputs = find_files(files) + (find_files(options["regions"]) if options["regions"] else [])
+    reading = {name: options[name] for name in _READING}
+    source = Files(files, OpenOptions(**given(reading)), progress=None, patient=False)
+    inputs = source.paths + ([full_name(options["regions"])] if options["regions"] else [])
+    as_table = output is not None and full_name(output).lower().endswith(".csv")
     if output is not None:
-        if not output.lower().rstrip("/").endswith((".csv", ".nc", ".nc4", ".zarr")):
-            raise ValueError(f"Cannot tell the format of {output}. End its name with .nc, .zarr or .csv.")
+        try:
+            as_table or dataset_format(output)
+        except ValueError:
+            raise ValueError(f"Cannot tell the format of {output}. End its name with .nc, .zarr or .csv.") from None
         check_output(output, inputs)
-    reading = {name: options.pop(name) for name in _READING}
-    name = options.pop("regions_var")
-    if options["regions"]:
-        options["regions"] = open_map(options["regions"], name, keep_zeros=bool(reading["keep_zeros"]))
+    regions = open_regions(options)
+    options = {name: value for name, value in options.items() if name not in (*_READING, *_REGIONS)} | {
+        "regions": regions
+    }
     with cluster(scheduler, workers):
-        cube = open_stored(files, **given(reading))
+        source.look()
+        cube = source.cube(source.usable)
         axes = {name: reading[name] for name in ("time", "y", "x") if reading[name] in cube.dims}
         (result,) = compute(cube.sop.test(**axes, **given(options)), label="Testing")
 
     table = _table(result)
-    if output is not None and output.lower().endswith(".csv"):
+    if output is not None and as_table:
         save_csv(table, output, inputs=inputs)
     elif output is not None:
         save_dataset(result, output, inputs=inputs)
@@ -88,4 +111,6 @@ def _report(table: "pd.DataFrame", statistic: str, alpha: float, output: str | N
     if tested < len(table):
         click.echo(f"{len(table) - tested:,} more had too little data to be tested.")
     if output is not None:
-        click.echo(f"Saved {output}")
+        from xsop.io.remote import redact
+
+        click.echo(f"Saved {redact(output)}")

@@ -1,22 +1,28 @@
 """Finding the variable, the time axis and the two spatial axes. Never a guess between two readings."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+DEGREE_UNITS = {  # of CF, in lower case
+    "y": {"degrees_north", "degree_north", "degrees_n", "degree_n", "degreesn", "degreen"},
+    "x": {"degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"},
+}
 # What marks an axis: CF attributes first, then the usual names.
 _CF = {
     "time": {"axis": {"t"}, "standard_name": {"time"}, "_CoordinateAxisType": {"time"}},
     "y": {
         "axis": {"y"},
         "standard_name": {"latitude", "grid_latitude", "projection_y_coordinate", "projection_y_angular_coordinate"},
-        "units": {"degrees_north", "degree_north", "degrees_n", "degree_n", "degreesn", "degreen"},
+        "units": DEGREE_UNITS["y"],
     },
     "x": {
         "axis": {"x"},
         "standard_name": {"longitude", "grid_longitude", "projection_x_coordinate", "projection_x_angular_coordinate"},
-        "units": {"degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"},
+        "units": DEGREE_UNITS["x"],
     },
 }  # fmt: skip
 _NAMES = {
@@ -24,13 +30,14 @@ _NAMES = {
     "y": {"y", "ny", "yc", "lat", "latitude", "rlat", "row", "rows", "northing", "south_north"},
     "x": {"x", "nx", "xc", "lon", "longitude", "rlon", "col", "cols", "column", "easting", "west_east"},
 }
+_LINES = {"azimuth", "ray", "rays", "line", "lines", "scanline", "scan_line", "nscan"}
 
 
 def find_variable(obj: xr.DataArray | xr.Dataset, var: Hashable | None = None, grid: bool = True) -> xr.DataArray:
     """The variable to work on, with its grid mapping and its scalar time as coordinates.
 
     Without ``var`` it is the only grid, or with ``grid=False`` the only numeric array. Bounds, grid
-    mappings, quality flags named as ancillary, and arrays of latitude and longitude do not count.
+    mappings, cell areas, flags named as ancillary, and arrays of latitude and longitude do not count.
     """
     if isinstance(obj, xr.DataArray):
         if var is not None and var != obj.name:
@@ -70,7 +77,7 @@ def find_axes(
     axes = {axis: _given(da, axis, name) for axis, name in (("time", time), ("y", y), ("x", x)) if name is not None}
     if len(set(axes.values())) < len(axes):
         raise ValueError(f"time=, y= and x= must name different dimensions, not {axes}.")
-    axes["time"] = find_time(da, time, taken=axes.values())
+    axes["time"] = find_time(da, time, taken=[*axes.values(), *_scanned(da)])
     if da.ndim - (axes["time"] is not None) < 2:
         raise ValueError(f"A grid needs two spatial dimensions beside time, but the dimensions are {da.dims}.")
     for axis in ("y", "x"):
@@ -89,6 +96,28 @@ def find_axes(
         raise ValueError(f"Cannot tell which of {da.dims} are spatial. Name them with y= and x=, and time with time=.")
     axes.update(zip(unknown, left, strict=False))
     return axes["time"], axes["y"], axes["x"]
+
+
+def _scanned(da: xr.DataArray) -> list[Hashable]:
+    """The dimensions of scan lines and rays, which are spatial although each line may have a time."""
+    names = [str(dim).lower() for dim in da.dims]
+    planes = {dim for name, c in da.coords.items() if c.ndim == 2 and _is_position(name, c.variable) for dim in c.dims}
+    found = []
+    for dim, name in zip(da.dims, names, strict=True):
+        index = da.coords[dim].variable if dim in da.coords else None
+        rays = "range" in names and "azimuth" in da.coords and da.coords["azimuth"].dims == (dim,)
+        if rays and (name not in _NAMES["time"] or (da.ndim == 2 and _one_turn(da.coords["azimuth"]))):
+            found.append(dim)
+        elif name not in _NAMES["time"] and not (index is not None and holds_dates(index)):
+            named = any(name in usual and len(usual & set(names)) == 1 for usual in (_NAMES["y"], _NAMES["x"], _LINES))
+            marked = index is not None and (_marked(index, "y") or _marked(index, "x"))
+            found += [dim] * (named or marked or dim in planes or da.ndim == 2)
+    return found
+
+
+def _one_turn(azimuths: xr.DataArray) -> bool:
+    """Whether these are the rays of one sweep, and not of a whole volume."""
+    return azimuths.chunks is None and np.nansum(np.abs((np.diff(azimuths) + 180) % 360 - 180)) < 400
 
 
 def time_coordinate(obj: xr.DataArray | xr.Dataset, time: Hashable | None) -> Hashable | None:
@@ -121,10 +150,14 @@ def holds_dates(variable: xr.Variable) -> bool:
 
 
 def candidates(ds: xr.Dataset, grid: bool) -> list[Hashable]:
-    links = ("bounds", "climatology", "grid_mapping", "coordinates", "ancillary_variables")
-    helpers = {name for variable in ds.variables.values() for link in links for name in _named_by(variable, link)}
+    """The variables that may be meant. One that serves another, as its bounds or its quality, is not."""
+    links = ("bounds", "climatology", "grid_mapping", "coordinates", "ancillary_variables", "cell_measures")
+    served = {name: set().union(*(_named_by(v, link) for link in links)) for name, v in ds.variables.items()}
+    helpers = {helper for name, named in served.items() for helper in named if name not in served.get(helper, ())}
     timelike = {dim for dim in ds.dims if str(dim).lower() in _NAMES["time"]}
-    timelike |= {v.dims[0] for v in ds.variables.values() if v.ndim == 1 and holds_dates(v)}
+    lines = {dim for dim in ds.dims if str(dim).lower() in _NAMES["y"] | _NAMES["x"] | _LINES}
+    lines |= {dim for name, v in ds.variables.items() if v.ndim == 2 and _is_position(name, v) for dim in v.dims}
+    timelike |= {v.dims[0] for v in ds.variables.values() if v.ndim == 1 and holds_dates(v)} - lines
     return [
         name
         for name, da in ds.data_vars.items()
@@ -135,14 +168,23 @@ def candidates(ds: xr.Dataset, grid: bool) -> list[Hashable]:
     ]
 
 
+def named_by(attrs: Mapping[Any, object], link: str) -> set[str]:
+    """The names in an attribute such as ``coordinates``, ``grid_mapping`` ("crs: x y") or ``cell_measures``."""
+    names = str(attrs.get(link) or "")
+    return set((re.sub(r"\w+\s*:", " ", names) if link == "cell_measures" else names.replace(":", " ")).split())
+
+
+def marks_axis(attrs: Mapping[Any, object], axis: str) -> bool:
+    """Whether CF attributes mark a coordinate as "time", "y" or "x"."""
+    return any(str(attrs.get(key, "")).lower() in values for key, values in _CF[axis].items())
+
+
 def _named_by(variable: xr.Variable, link: str) -> set[Hashable]:
-    names = variable.attrs.get(link) or variable.encoding.get(link) or ""
-    return set(str(names).replace(":", " ").split())
+    return {*(named_by(variable.attrs, link) or named_by(variable.encoding, link))}
 
 
 def _marked(variable: xr.Variable | xr.DataArray, axis: str) -> bool:
-    attrs: Mapping[Any, Any] = variable.attrs
-    return any(str(attrs.get(key, "")).lower() in values for key, values in _CF[axis].items())
+    return marks_axis(variable.attrs, axis)
 
 
 def _is_position(name: Hashable, variable: xr.Variable) -> bool:

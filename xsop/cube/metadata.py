@@ -7,19 +7,22 @@ import numpy as np
 import xarray as xr
 
 from xsop.cube.axes import holds_dates
+from xsop.cube.savable import savable, savable_name
 from xsop.version import __version__
 
 FORMAT = 1
+BASELINE_FORMAT = 2  # of pattern charts whose baseline allows for each frame's number of squares
+STATIONS_FORMAT = 2  # of station charts with reset=, penalty= or allowance="auto", which format 1 cannot carry on
 
 
-def to_attrs(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings as attributes, with the version and the format number.
+def to_attrs(settings: Mapping[str, object]) -> dict[str, Any]:
+    """Settings as attributes, with the version and, unless they have one, the format number.
 
     None is left out, a bool becomes 0 or 1, a sequence a list (but a scalar if it has one item, as NetCDF would
     make it), and an integer beyond 63 bits its digits.
     """
     attrs = {name: _storable(value) for name, value in settings.items() if value is not None}
-    return {**attrs, "xsop_version": __version__, "xsop_format": FORMAT}
+    return {**attrs, "xsop_version": __version__, "xsop_format": attrs.get("xsop_format", FORMAT)}
 
 
 def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -27,10 +30,12 @@ def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
     A list of one comes back as a scalar, so pass each setting through its check before comparing it.
     """
-    if int(attrs.get("xsop_format", FORMAT)) > FORMAT:
+    newest = BASELINE_FORMAT if attrs.get("chart") == "patterns" and "baseline" in attrs else FORMAT
+    newest = STATIONS_FORMAT if attrs.get("chart") == "stations" else newest
+    if int(attrs.get("xsop_format", FORMAT)) > newest:
         raise ValueError(
             f"This result has format {attrs['xsop_format']}, from xsop {attrs.get('xsop_version')}, and this "
-            f"release reads formats up to {FORMAT}. Upgrade xsop."
+            f"release reads formats up to {newest} of its kind. Upgrade xsop."
         )
     plain = {name: np.asarray(value).tolist() for name, value in attrs.items()}
     settings: dict[str, Any] = {
@@ -56,16 +61,16 @@ def named(array: xr.DataArray, long_name: str, units: str = "1") -> xr.DataArray
 
 
 def own_coords(obj: xr.DataArray | xr.Dataset, dims: Collection[Hashable]) -> dict[Hashable, xr.Variable]:
-    """The coordinates of ``obj`` that lie within ``dims``, freed of the input's codecs, chunks and bounds."""
+    """The coordinates of ``obj`` that lie within ``dims``, in plain types, and without codecs, chunks and bounds."""
     coords = {}
     for name, coord in obj.coords.items():
         if set(coord.dims) <= set(dims):
-            variable = coord.variable.to_base_variable().copy(deep=False)
-            variable.attrs = {key: value for key, value in coord.attrs.items() if key not in ("bounds", "climatology")}
-            if variable.dtype in (np.dtype("M8[s]"), np.dtype("M8[ms]")):
-                variable = variable.astype("M8[us]")  # xarray writes NaT if the units are finer than the type
+            variable = savable(coord.variable.to_base_variable())
+            variable.attrs = {key: item for key, item in variable.attrs.items() if key not in ("bounds", "climatology")}
             variable.encoding = _date_encoding(variable)
-            coords[name] = variable if variable.chunks is None else variable.chunk(-1)
+            coords[name if name in coord.dims else savable_name(name)] = (
+                variable if variable.chunks is None else variable.chunk(-1)
+            )
     return coords
 
 
@@ -84,7 +89,7 @@ def placed(result: Any) -> Any:
     return result
 
 
-def _date_encoding(variable: xr.Variable) -> dict[str, Any]:
+def _date_encoding(variable: xr.Variable) -> dict[str, str]:
     """Fine units from the first write on. xarray would choose days for one frame, and spoil appended ones."""
     if variable.dtype.kind not in "MO" or not holds_dates(variable) or variable.chunks is not None:
         return {}
@@ -93,7 +98,7 @@ def _date_encoding(variable: xr.Variable) -> dict[str, Any]:
     return {"units": f"{'nano' if finer else 'micro'}seconds since 1970-01-01", "dtype": "int64"}
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

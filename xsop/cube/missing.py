@@ -5,33 +5,46 @@ give the same result, and packed integers are compared as they are stored.
 """
 
 import math
+import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-Span = tuple[Any, Any]  # a closed interval
+from xsop.options import Missing, Valid
+
+ValueRange = tuple[Any, Any]  # a closed interval
+
+_NUMBER = re.compile(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?")
+_DEFAULT_FILLS = {  # what NetCDF leaves in unwritten cells; bytes have none
+    "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806,
+    "u8": 18446744073709551614, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
-class Cells:
+class MissingRule:
     """How to read a block. ``valid`` and ``holes`` are in the block's own units."""
 
     dtype: np.dtype  # native, and unsigned where _Unsigned says so
-    valid: Span
-    holes: tuple[Span, ...]  # values within ``valid`` that mean "no data"
+    valid: ValueRange
+    holes: tuple[ValueRange, ...]  # values within ``valid`` that mean "no data"
     scale: float = 1.0
     offset: float = 0.0
-    suspect: Span | None = None  # a declared range that may have outlived the values it was made for
+    suspect: ValueRange | None = None  # a declared range that may have outlived the values it was made for
+    watched: bool = field(default=False, compare=False)  # whether a chart is to look out for undeclared codes
+    no_echo: float | None = field(default=None, compare=False)  # a physical value that is no such code
 
-    def as_float(self, block: np.ndarray) -> np.ndarray:
-        """A new float64 array in physical units, with NaN where there is no data."""
+    def as_float(self, block: np.ndarray, dtype: type[np.floating] = np.float64) -> np.ndarray:
+        """A new array of floats in physical units, with NaN where there is no data."""
         values = self._stored(block)
-        floats = values.astype(np.float64)
+        floats = values.astype(dtype)
         if (self.scale, self.offset) != (1, 0):
-            floats = floats * self.scale + self.offset
+            floats *= self.scale
+            floats += self.offset
         if self.holes or _outside(self.valid, values.dtype) or np.ma.is_masked(block):
             floats[self._absent(block, values)] = np.nan
         return floats
@@ -65,7 +78,7 @@ class Cells:
         return absent | np.ma.getmask(block)
 
 
-def check_missing(missing: Any, valid: Any) -> tuple[tuple[float, ...] | None, Span | None]:
+def check_missing(missing: Any, valid: Any) -> tuple[tuple[float, ...] | None, ValueRange | None]:
     """The options ``missing`` and ``valid`` in one spelling. An open end of ``valid`` may be None."""
     try:
         if missing is not None:
@@ -84,11 +97,11 @@ def check_missing(missing: Any, valid: Any) -> tuple[tuple[float, ...] | None, S
     raise ValueError(f"valid must be (lowest, highest), with None for an open end, not {valid!r}.")
 
 
-def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cells:
+def find_cells(da: xr.DataArray, missing: Missing | None = None, valid: Valid | None = None) -> MissingRule:
     """The rule for ``da``, from its CF attributes and encoding and the options in physical units."""
     if da.dtype.kind not in "biuf":
         raise ValueError(f"The cells must be real numbers, not {da.dtype}. Convert them, or pick another var=.")
-    missing, valid = check_missing(missing, valid)
+    missing, allowed = check_missing(missing, valid)
     undecoded = "scale_factor" in da.attrs or "add_offset" in da.attrs
     packing = da.attrs if undecoded else da.encoding if da.dtype.kind == "f" else {}
     packed = "scale_factor" in packing or "add_offset" in packing
@@ -96,10 +109,17 @@ def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cell
     if not (scale and math.isfinite(scale)):
         raise ValueError(f"The scale_factor {scale} leaves no data. Correct the attribute.")
     dtype = _signed_as_told(np.dtype("u1") if da.dtype.kind == "b" else da.dtype.newbyteorder("="), da.attrs)
+    if dtype == np.int8 and _are_unsigned_bytes(da):
+        dtype = np.dtype("u1")
     on_disk = np.dtype(da.encoding.get("dtype", da.dtype)) if dtype.kind == "f" else dtype
     on_disk = _signed_as_told(on_disk, da.encoding)
+    if on_disk == np.int8 and dtype.kind == "f" and _are_unsigned_bytes(da):
+        raise ValueError(
+            f"The bytes of {da.name!r} are unsigned by its attributes, but were decoded as signed. Open the data with "
+            "xsop.open_cube, or with mask_and_scale=False."
+        )
 
-    def physical(low: float, high: float) -> Span:
+    def physical(low: float, high: float) -> ValueRange:
         if packed:  # unpacking rounds, so 0.3 must match 3 * 0.1
             low, high = (end + sign * min(3e-7 * (abs(end) + abs(offset)), abs(scale) / 4)
                          for end, sign in ((low, -1), (high, 1)))  # fmt: skip
@@ -107,16 +127,17 @@ def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cell
             low, high = sorted((end - offset) / scale for end in (low, high))
         return low, high
 
-    def stored(low: float, high: float) -> Span:
+    def stored(low: float, high: float) -> ValueRange:
         if undecoded or not packed:
             return low, high
         return physical(*sorted(end * scale + offset for end in (low, high)))
 
-    ranges = [physical(*valid)] if valid else []
+    ranges = [physical(*allowed)] if allowed else []
     if declared := _declared_range(da, on_disk, packed):
         ranges.append(stored(*declared[1]) if declared[0] == "stored" else physical(*declared[1]))
     fills = [_as_stored(value, dtype) for key in ("_FillValue", "missing_value") for value in _numbers(da, key)]
     holes = [(fill, fill) for fill in fills] + [physical(value, value) for value in missing or ()]
+    holes += [stored(code, code) for code in (_as_stored(value, on_disk) for value in _other_codes(da))]
     if on_disk == np.float32 and dtype.itemsize > 4 and not packed:
         holes += [_fit(hole, on_disk) for hole in holes]
     _warn_if_zero_is_fill(da, missing)
@@ -127,10 +148,47 @@ def find_cells(da: xr.DataArray, missing: Any = None, valid: Any = None) -> Cell
     inside = sorted(hole for hole in fitted if max(hole[0], span[0]) <= min(hole[1], span[1]))
     # Arithmetic in xarray keeps the attributes and drops the encoding.
     suspect = _fit(ranges[-1], dtype) if declared and dtype.kind == "f" and "dtype" not in da.encoding else None
-    return Cells(dtype, span, tuple(inside), scale if undecoded else 1.0, offset if undecoded else 0.0, suspect)
+    unpacking = (scale, offset) if undecoded else (1.0, 0.0)
+    return MissingRule(dtype, span, tuple(inside), *unpacking, suspect, valid is None, da.attrs.get("no_echo"))
 
 
-def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[str, Span] | None:
+def default_fill(dtype: np.dtype) -> np.generic | None:
+    """The fill value of a NetCDF variable that declares none."""
+    fill = _DEFAULT_FILLS.get(dtype.str[1:])
+    return None if fill is None else dtype.type(fill)
+
+
+def _other_codes(da: xr.DataArray) -> list[float | np.number]:
+    """Stored numbers that mean no data by the conventions of Open Data Cube, GDAL, xradar, Zarr 3 and NetCDF."""
+    attrs, encoding = da.attrs, da.encoding
+    codes = [code for key in ("nodata", "nodatavals") for code in _flat(attrs.get(key, ()))]
+    if not str(attrs.get("units", "")).lower().startswith(("dbz", "mm")):  # where no echo is no value
+        codes.append(attrs.get("_Undetect"))
+    if "_FillValue" not in attrs and "_FillValue" not in encoding and "dtype" in encoding:
+        if "fill_value" in encoding:  # 0 is Zarr's default, and says nothing
+            codes.append(encoding["fill_value"] or None)
+        elif "contiguous" in encoding or str(encoding.get("source", "")).endswith((".nc", ".cdf")):
+            codes.append(None if "_Unsigned" in {**attrs, **encoding} else default_fill(np.dtype(encoding["dtype"])))
+    numbers = [float(code) if isinstance(code, str) and _NUMBER.fullmatch(code) else code for code in codes]
+    return [number for number in numbers if isinstance(number, int | float | np.integer | np.floating)]
+
+
+def _are_unsigned_bytes(da: xr.DataArray) -> bool:
+    """NetCDF 3 has signed bytes only. Its User Guide marks unsigned ones by a valid range in a wider type."""
+    if "_Unsigned" in da.attrs or "_Unsigned" in da.encoding:
+        return False
+    if "signedness" in da.attrs:
+        return da.attrs["signedness"] == "unsigned"
+    ends = _numbers(da, "valid_range") or [*(_numbers(da, "valid_min") or [0]), *_numbers(da, "valid_max")]
+    return (
+        len(ends) == 2
+        and all(isinstance(end, int | np.integer) for end in ends)
+        and ends[0] >= 0
+        and 127 < ends[1] < 256
+    )
+
+
+def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[str, ValueRange] | None:
     """The range in ``valid_range``, ``valid_min`` and ``valid_max``, and whether it is in stored units."""
     ends = _numbers(da, "valid_range")
     if len(ends) != 2:
@@ -161,7 +219,7 @@ def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[
     return "stored", (low, high)
 
 
-def _warn_if_stale(values: np.ndarray, span: Span) -> None:
+def _warn_if_stale(values: np.ndarray, span: ValueRange) -> None:
     sample = values.flat[:: values.size // 1009 + 1]
     outside = np.count_nonzero((sample < span[0]) | (sample > span[1]))
     if outside >= 50 and outside > 0.4 * np.count_nonzero(sample == sample):
@@ -183,12 +241,12 @@ def _warn_if_zero_is_fill(da: xr.DataArray, missing: tuple[float, ...] | None) -
         )
 
 
-def _signed_as_told(dtype: np.dtype, attrs: Any) -> np.dtype:
+def _signed_as_told(dtype: np.dtype, attrs: Mapping[Hashable, object]) -> np.dtype:
     kind = {"true": "u", "false": "i"}.get(str(attrs.get("_Unsigned")).lower())
     return np.dtype(f"{kind}{dtype.itemsize}") if kind and dtype.kind in "iu" else dtype
 
 
-def _as_stored(value: Any, dtype: np.dtype) -> Any:
+def _as_stored(value: float | np.number, dtype: np.dtype) -> float:
     """An attribute's number as a cell of ``dtype`` would hold it: -1 means 255 among unsigned bytes."""
     number, half = _exact(value), 2 ** (8 * dtype.itemsize - 1)
     if dtype.kind == "u" and -half <= number < 0:
@@ -198,7 +256,7 @@ def _as_stored(value: Any, dtype: np.dtype) -> Any:
     return number
 
 
-def _fit(span: Span, dtype: np.dtype) -> Span:
+def _fit(span: ValueRange, dtype: np.dtype) -> ValueRange:
     """The values of ``dtype`` within a span. (1, 0) stands for none."""
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
@@ -209,7 +267,7 @@ def _fit(span: Span, dtype: np.dtype) -> Span:
     return math.ceil(max(span[0], info.min)), math.floor(min(span[1], info.max))
 
 
-def _outside(span: Span, dtype: np.dtype) -> list[Span]:
+def _outside(span: ValueRange, dtype: np.dtype) -> list[ValueRange]:
     """The values of ``dtype`` below a span, and those above it."""
     least, most = _fit((-math.inf, math.inf), dtype)
     if dtype.kind == "f":
@@ -231,7 +289,7 @@ def _flat(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | set) else list(np.ravel(value))
 
 
-def _exact(value: Any) -> Any:
+def _exact(value: float | np.number) -> float:
     """A Python number; integers stay integers, since floats cannot hold all 64 bits."""
     if isinstance(value, str | bytes):
         raise TypeError(value)

@@ -3,27 +3,35 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.axes import find_time, find_variable, holds_dates, time_coordinate
-from xsop.cube.labels import check_order, in_memory, with_time_labels
-from xsop.cube.missing import Cells, find_cells
-from xsop.cube.results import own_coords
+from xsop.cube.axes import DEGREE_UNITS, find_time, find_variable, holds_dates, time_coordinate
+from xsop.cube.metadata import own_coords
+from xsop.cube.missing import MissingRule, find_cells
+from xsop.cube.savable import savable
+from xsop.cube.times import check_order, in_memory, with_time_labels
+from xsop.options import Missing, Valid
+
+if TYPE_CHECKING:
+    import dask.array
+
+Array: TypeAlias = "np.ndarray | dask.array.Array"
+_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
 
 # What marks a position, in order of preference: standard name, start of the units, usual names.
 _MARKS = {
     "x": [
-        ("longitude", ("degrees_e", "degree_e", "degreese", "degreee"), {"lon", "long", "lng", "longitude"}),
+        ("longitude", tuple(DEGREE_UNITS["x"]), {"lon", "long", "lng", "longitude"}),
         ("projection_x_coordinate", (), {"x", "easting", "station_x", "rlon"}),
     ],
     "y": [
-        ("latitude", ("degrees_n", "degree_n", "degreesn", "degreen"), {"lat", "latitude"}),
+        ("latitude", tuple(DEGREE_UNITS["y"]), {"lat", "latitude"}),
         ("projection_y_coordinate", (), {"y", "northing", "station_y", "rlat"}),
     ],
 }
@@ -35,7 +43,7 @@ class Network:
     """``layout`` is the input with time first and in order; ``stations`` has coordinates along ``station`` alone."""
 
     layout: xr.DataArray
-    values: Any  # (time, station), float64 with NaN for gaps; lazy if the input is
+    values: Array  # (time, station), float64 with NaN for gaps; lazy if the input is
     stations: xr.Dataset
     positions: tuple[str, str]  # the names of x and y in ``layout``
 
@@ -49,7 +57,7 @@ class Network:
         """Whether the stations are the cells of a grid."""
         return self.layout.ndim == 3
 
-    def restore(self, values: Any, long_name: str, units: str = "1") -> xr.DataArray:
+    def restore(self, values: Array, long_name: str, units: str = "1") -> xr.DataArray:
         """``values`` (time, station) laid out like the input, with its coordinates and grid mapping."""
         layout = self.layout
         attrs = {"long_name": long_name, "units": units, "positions": ", ".join(self.positions)}
@@ -59,14 +67,14 @@ class Network:
         coords = {name: _with_text(coord) for name, coord in own_coords(layout, layout.dims).items()}
         return xr.DataArray(values.reshape(layout.shape), coords, layout.dims, layout.name, attrs)
 
-    def align(self, name: Hashable, other: xr.DataArray) -> Any:
+    def align(self, name: Hashable, other: xr.DataArray) -> Array:
         """Another variable as (time, station). It may vary in time alone, and may cover further times."""
         if not set(other.dims) <= set(self.layout.dims):
             raise ValueError(
                 f"{name!r} has dimensions {other.dims}, but the data have {self.layout.dims}. Rename them."
             )
         if self.time in other.dims:
-            other = _ordered(with_time_labels(other, self.time), self.time)
+            other = _ordered(with_time_labels(periods_as_dates(other), self.time), self.time)
         other = as_float(other, name)
         for dim in other.dims:
             if dim in other.indexes and dim in self.layout.indexes:
@@ -99,13 +107,14 @@ def as_network(
     time: Hashable | None = None,
     x: Hashable | None = None,
     y: Hashable | None = None,
-    missing: Any = None,
-    valid: Any = None,
+    missing: Missing | None = None,
+    valid: Valid | None = None,
+    most: float = math.inf,
 ) -> Network:
-    """Find the variable, its time and the position of each station. Reads no value."""
+    """Find the variable, its time and the position of each station. Reads no value, and refuses more than ``most``."""
     if isinstance(obj, xr.Dataset):
         obj = _with_station_coords(obj, var, (x, y))
-    da = find_variable(obj, var, grid=False)
+    da = periods_as_dates(find_variable(obj, var, grid=False))
     x, y = _positions(da, x, y)
     space = [dim for dim in da.dims if dim in (*da[y].dims, *da[x].dims)]
     if da.ndim == len(space) and (scalar := time_coordinate(da, None)) is not None:
@@ -119,12 +128,22 @@ def as_network(
         )
     if da.size == 0:
         raise ValueError(f"There are no data: the sizes are {dict(da.sizes)}. Check the dates that you selected.")
+    if da.size > most:
+        raise ValueError(
+            f"The data may hold at most {most:,} values, not {da.size:,}. Take a region or a coarser grid."
+        )
     da = _ordered(with_time_labels(da, time).transpose(time, *space), time)
     values = _flat(as_float(da, da.name, missing, valid).data)
     return Network(da, values, _stations(da, x, y), (str(x), str(y)))
 
 
-def in_time_order(ds: xr.Dataset, time: Any = None) -> tuple[xr.Dataset, Hashable]:
+def periods_as_dates(da: xr.DataArray) -> xr.DataArray:
+    """``da`` with each of pandas' periods, such as a month, as the date on which it starts."""
+    periods = {name: c for name, c in da.coords.variables.items() if isinstance(c.dtype, pd.PeriodDtype)}
+    return da.assign_coords({name: savable(c.to_base_variable()) for name, c in periods.items()}) if periods else da
+
+
+def in_time_order(ds: xr.Dataset, time: Hashable | None = None) -> tuple[xr.Dataset, Hashable]:
     """``ds`` with its times as a sorted index, and their dimension. ``time`` may have named a table's column."""
     named = time if time in ds.dims or time in ds.variables else None
     ds = ds.set_coords(
@@ -133,7 +152,7 @@ def in_time_order(ds: xr.Dataset, time: Any = None) -> tuple[xr.Dataset, Hashabl
     found = find_time(ds, named)
     if found is None:
         raise ValueError(f"Cannot tell which of {tuple(ds.dims)} is time. Name it with time=.")
-    return _ordered(with_time_labels(ds, found), found), found  # type: ignore[arg-type]
+    return _ordered(with_time_labels(ds, found), found), found  # type: ignore[arg-type, return-value]
 
 
 def stations_in(result: xr.Dataset) -> xr.Dataset:
@@ -174,12 +193,12 @@ def match_stations(stations: xr.Dataset, known: xr.Dataset) -> np.ndarray:
     return _look_up(*keys)
 
 
-def _look_up(keys: list[Any], known: list[Any]) -> np.ndarray:
+def _look_up(keys: Sequence[Hashable], known: Sequence[Hashable]) -> np.ndarray:
     index = {key: k for k, key in enumerate(known)}
     return np.array([index.get(key, -1) for key in keys])
 
 
-def _ordered(obj: Any, time: Hashable) -> Any:
+def _ordered(obj: _Labelled, time: Hashable) -> _Labelled:
     index = obj.get_index(time)
     if index.inferred_type == "string":
         raise ValueError(f"The labels of {time!r} are text. Convert them with pandas.to_datetime.")
@@ -191,7 +210,7 @@ def _ordered(obj: Any, time: Hashable) -> Any:
     return obj
 
 
-def _with_station_coords(ds: xr.Dataset, var: Hashable | None, given: tuple[Any, Any]) -> xr.Dataset:
+def _with_station_coords(ds: xr.Dataset, var: Hashable | None, given: tuple[Hashable, Hashable]) -> xr.Dataset:
     """Files often hold positions, names and dates as plain variables."""
     rank = min(max((other.ndim for other in ds.data_vars.values()), default=0), 2)
     wanted = [
@@ -205,7 +224,7 @@ def _with_station_coords(ds: xr.Dataset, var: Hashable | None, given: tuple[Any,
     return ds.set_coords([name for name in wanted if name != var])
 
 
-def _marked(name: Hashable, attrs: Mapping[Any, Any], mark: tuple[str, tuple[str, ...], set[str]]) -> bool:
+def _marked(name: Hashable, attrs: Mapping[Hashable, object], mark: tuple[str, tuple[str, ...], set[str]]) -> bool:
     standard, units, usual = mark
     by_units = str(attrs.get("units", "")).lower().startswith(units)
     return attrs.get("standard_name") == standard or by_units or str(name).lower() in usual
@@ -261,7 +280,9 @@ def _with_text(coord: xr.Variable) -> xr.Variable:
     return xr.Variable(coord.dims, values.astype(object), coord.attrs)
 
 
-def as_float(da: xr.DataArray, name: Hashable, missing: Any = None, valid: Any = None) -> xr.DataArray:
+def as_float(
+    da: xr.DataArray, name: Hashable, missing: Missing | None = None, valid: Valid | None = None
+) -> xr.DataArray:
     """Physical values as float64, with NaN for gaps and infinities, and without attributes."""
     cells = find_cells(da.rename(name), missing, valid)
     return xr.apply_ufunc(
@@ -269,13 +290,13 @@ def as_float(da: xr.DataArray, name: Hashable, missing: Any = None, valid: Any =
     ).drop_attrs(deep=False)
 
 
-def _finite(block: np.ndarray, cells: Cells) -> np.ndarray:
+def _finite(block: np.ndarray, cells: MissingRule) -> np.ndarray:
     values = cells.as_float(np.atleast_1d(block)).reshape(np.shape(block))
     values[np.isinf(values)] = np.nan
     return values
 
 
-def _flat(values: Any) -> Any:
+def _flat(values: Array) -> Array:
     if hasattr(values, "rechunk"):
         values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
     return values.reshape(len(values), -1)

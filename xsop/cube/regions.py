@@ -2,23 +2,30 @@
 
 import base64
 import functools
+import json
+import os
 import zlib
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xsop.cube.axes import find_axes, find_variable
-from xsop.cube.labels import in_memory
 from xsop.cube.missing import find_cells
+from xsop.cube.outlines import Outlines
+from xsop.cube.times import in_memory
 
 MAX_REGIONS = 100_000
+Axes = Mapping[Hashable, np.ndarray | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Labels as text: base64 of zlib of little-endian int64, row by row, with -1 outside all regions."""
+    """Labels as text: base64 of zlib of little-endian int64, row by row, with -1 outside all regions.
+
+    Where regions have names, a space and their sorted list in JSON follow, and the numbers are places in it.
+    """
 
     text: str
     shape: tuple[int, int]
@@ -32,6 +39,11 @@ class Regions:
     def index(self) -> np.ndarray:
         """Each cell's place in ``values``, or -1."""
         return _decode(self.text, self.shape)[1]
+
+    @property
+    def samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and columns (region, sample) of cells spread evenly over each region."""
+        return _samples(self.text, self.shape)
 
     def __eq__(self, other: object) -> bool:
         # zlib may pack the same labels in another way on another machine
@@ -50,24 +62,33 @@ class Regions:
         return f"<map of {self.values.size} regions>"
 
 
-def as_regions(regions: Any, shape: tuple[int, int], axes: dict[Any, np.ndarray | None], coords: Any) -> Regions:
+def as_regions(regions: object, shape: tuple[int, int], axes: Axes, coords: Mapping[Hashable, xr.DataArray]) -> Regions:
     """Check ``regions`` against a grid, whose ``axes`` map the names of y and x to their coordinates.
 
-    It may name one of the cube's ``coords``.
+    It may name one of the cube's ``coords``, which also place polygons.
     """
+    if isinstance(regions, Outlines):
+        y, x = axes
+        names, index = np.unique(regions.labels), regions.cells(_placing(coords, axes, shape), y, x, shape)
+        return _encode(index, names) if names.dtype == object else _encode(np.r_[names, -1][index])
     if isinstance(regions, str) and regions in coords:
         regions = coords[regions]
     if isinstance(regions, Regions):
         return Regions(regions.text, shape)
     if isinstance(regions, xr.Dataset):
         regions = find_variable(regions)
-    if isinstance(regions, str):
-        raise ValueError(f"regions={regions!r} names no coordinate of the cube. Pass a 2-D array of labels.")
+    if isinstance(regions, str | os.PathLike):
+        raise ValueError(
+            f"regions={regions!r} names no coordinate of the cube, and no shapefile, GeoPackage or GeoJSON. For a "
+            "map of labels in a file, pass the 2-D array."
+        )
     if isinstance(regions, xr.DataArray) and regions.ndim > 2:
         regions = regions.squeeze()  # the one band of a raster
-    if np.ndim(regions) != 2:
+    if not isinstance(regions, xr.DataArray):
+        regions = np.asanyarray(regions)
+    if regions.ndim != 2:
         raise ValueError(
-            f"regions must be a 2-D array of labels, not one of shape {np.shape(regions)}. With regionmask, use "
+            f"regions must be a 2-D array of labels, not one of shape {regions.shape}. With regionmask, use "
             ".mask(), not .mask_3D()."
         )
     labels = _aligned(regions, axes) if isinstance(regions, xr.DataArray) else xr.DataArray(regions)
@@ -82,11 +103,7 @@ def as_regions(regions: Any, shape: tuple[int, int], axes: dict[Any, np.ndarray 
     values = np.where(outside, 0, values)
     if values.dtype.kind == "f" and not (np.isfinite(values) & (values == np.round(values))).all():
         raise ValueError("regions must hold whole numbers, and NaN or a negative number outside all regions.")
-    numbers = np.where(outside, -1, values.astype(np.int64)).astype("<i8")
-    found = Regions(base64.b64encode(zlib.compress(numbers.tobytes())).decode(), shape)
-    if not 0 < found.values.size <= MAX_REGIONS:
-        raise ValueError(f"regions has {found.values.size:,} labels, and needs from 1 to {MAX_REGIONS:,}.")
-    return found
+    return _encode(np.where(outside, -1, values.astype(np.int64)))
 
 
 def same_axis(one: np.ndarray, other: np.ndarray, cells: int) -> bool:
@@ -95,7 +112,7 @@ def same_axis(one: np.ndarray, other: np.ndarray, cells: int) -> bool:
     return bool(np.allclose(one, other, rtol=2e-7, atol=step / 20))
 
 
-def _aligned(regions: xr.DataArray, axes: dict[Any, np.ndarray | None]) -> xr.DataArray:
+def _aligned(regions: xr.DataArray, axes: Axes) -> xr.DataArray:
     """``regions`` in the grid's order of dimensions and direction of axes."""
     dims = tuple(axes) if set(axes) == set(regions.dims) else find_axes(regions)[1:]
     regions = regions.transpose(*dims)
@@ -113,8 +130,29 @@ def _aligned(regions: xr.DataArray, axes: dict[Any, np.ndarray | None]) -> xr.Da
     return regions
 
 
+def _placing(coords: Mapping[Hashable, xr.DataArray], axes: Axes, shape: tuple[int, int]) -> xr.Dataset:
+    """The coordinates that place the whole grid, of which a map of squares has only a part."""
+    sizes = dict(zip(axes, shape, strict=True))
+    whole = {
+        name: in_memory(c) for name, c in coords.items() if c.sizes.items() <= sizes.items() and c.dtype.kind != "M"
+    }
+    whole |= {dim: xr.Variable([dim], axis, coords[dim].attrs) for dim, axis in axes.items() if axis is not None}
+    if not any(variable.ndim for variable in whole.values()) and "type" in coords:
+        raise ValueError("Shares have been counted already, and no polygons can divide them. Give regions= earlier.")
+    return xr.Dataset(coords=whole)
+
+
+def _encode(numbers: np.ndarray, names: np.ndarray | None = None) -> Regions:
+    text = base64.b64encode(zlib.compress(numbers.astype("<i8").tobytes())).decode()
+    found = Regions(text if names is None else f"{text} {json.dumps(names.tolist())}", numbers.shape)
+    if not 0 < found.values.size <= MAX_REGIONS:
+        raise ValueError(f"regions has {found.values.size:,} labels, and needs from 1 to {MAX_REGIONS:,}.")
+    return found
+
+
 @functools.lru_cache(maxsize=4)
 def _decode(text: str, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    text, _, names = text.partition(" ")
     labels = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8")
     if labels.size != shape[0] * shape[1]:
         raise ValueError(
@@ -123,4 +161,15 @@ def _decode(text: str, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
     values = np.unique(labels[starts][labels[starts] >= 0])
     index = np.where(labels[starts] >= 0, np.searchsorted(values, labels[starts]), -1).astype(np.int32)
+    values = np.array(json.loads(names), object)[values] if names else values
     return values, np.repeat(index, np.diff(starts, append=labels.size)).reshape(shape)
+
+
+@functools.lru_cache(maxsize=4)
+def _samples(text: str, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    index = _decode(text, shape)[1].ravel()
+    cells = np.flatnonzero(index >= 0)
+    cells, sizes = cells[np.argsort(index[cells], kind="stable")], np.bincount(index[cells])
+    count = int(np.clip(500_000 // sizes.size, 5, 1009))
+    picks = (np.cumsum(sizes) - sizes)[:, None] + (sizes[:, None] * (np.arange(count) + 0.5) / count).astype(int)
+    return np.divmod(cells[picks], shape[1])

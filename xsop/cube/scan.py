@@ -2,17 +2,18 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import dask.array as dsa
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from dask.tokenize import tokenize
 
 from xsop.cube.axes import time_coordinate
-from xsop.cube.labels import check_order
+from xsop.cube.times import check_order
 
 _MOST_VALUES = 2**20  # in one chunk of the table
 _MOST_MERGED = 64  # chunks of the cube in one of the result, so that a result's start needs little reading
@@ -20,7 +21,9 @@ _MOST_MERGED = 64  # chunks of the cube in one of the result, so that a result's
 Step = Callable[..., dict[str, np.ndarray]]
 
 
-def along_time(table: xr.DataArray, time: Any, method: str, may_be_empty: bool = False) -> tuple[xr.DataArray, Any]:
+def along_time(
+    table: xr.DataArray, time: Hashable, method: str, may_be_empty: bool = False
+) -> tuple[xr.DataArray, Hashable]:
     """``table`` with a checked time dimension first, and its name. A single frame gains one of length 1."""
     if time is None:
         time = time_coordinate(table, None)
@@ -58,9 +61,10 @@ def scan(step: Step, table: Any, per_frame: np.ndarray, state: Any, constant: An
     graph: dict[Any, Any] = {}
     last, first = _key(state), 0
     for k, frames in enumerate(table.chunks[0]):
-        graph[name, k] = (step, _key(table, k), per_frame[first : first + frames], last, _key(constant))
+        labels = per_frame[first : first + frames]
+        graph[name, k] = Task((name, k), step, TaskRef(_key(table, k)), labels, TaskRef(last), TaskRef(_key(constant)))
         last, first = (f"state-{name}", k), first + frames
-        graph[last] = (_last_state, (name, k))
+        graph[last] = Task(last, _last_state, TaskRef((name, k)))
     steps = HighLevelGraph.from_collections(name, graph, dependencies=[table, state, constant])
     return {field: _output(field, sample, steps, name, table.chunks[0]) for field, sample in samples.items()}
 
@@ -69,7 +73,7 @@ def _one_chunk(array: Any) -> dsa.Array:
     return array.rechunk(-1, method="tasks") if isinstance(array, dsa.Array) else dsa.from_array(array, chunks=-1)
 
 
-def _key(array: dsa.Array, first: int = 0) -> tuple[Any, ...]:
+def _key(array: dsa.Array, first: int = 0) -> tuple[str | int, ...]:
     return (array.name, first, *[0] * array.ndim)[: array.ndim + 1]
 
 
@@ -79,6 +83,7 @@ def _last_state(results: Mapping[str, np.ndarray]) -> np.ndarray:
 
 def _output(field: str, sample: np.ndarray, steps: HighLevelGraph, name: str, chunks: tuple[int, ...]) -> dsa.Array:
     own, pick = f"{field}-of-{name}", operator.itemgetter(field)
-    layer: dict[Any, Any] = {(own, k, *[0] * (sample.ndim - 1)): (pick, (name, k)) for k in range(len(chunks))}
+    keys = [(own, k, *[0] * (sample.ndim - 1)) for k in range(len(chunks))]
+    layer: dict[Any, Any] = {key: Task(key, pick, TaskRef((name, k))) for k, key in enumerate(keys)}
     graph = HighLevelGraph({**steps.layers, own: layer}, {**steps.dependencies, own: {name}})
     return dsa.Array(graph, own, (chunks, *((size,) for size in sample.shape[1:])), meta=sample)

@@ -1,5 +1,6 @@
 """Spans of time that users type, and gaps between frames."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +13,21 @@ _LONG_STEP = 1.5  # times the usual one; months differ by less
 class Gaps(NamedTuple):
     """Steps that are much longer than the usual one. Gap k lies between ``before[k]`` and ``after[k]``."""
 
-    step: Any
+    step: np.number | np.timedelta64
     before: np.ndarray
     after: np.ndarray
 
 
 def parse_span(text: str, times: np.ndarray | None, option: str) -> slice:
-    """START/END as a slice of labels like ``times``. Either end may be left open."""
-    ends: list[Any] = [end.strip() or None for end in text.split("/")]
+    """START/END as a slice of labels like ``times``. Either end may be left open.
+
+    One time, such as 2013 or 2013-05, is both ends. START..END does too, and START:END if there is no time of day.
+    """
+    separator = "/" if "/" in text else ".." if ".." in text or re.search(r"\d[T ]\d", text) else ":"
+    ends: list[Any] = [end.strip() or None for end in text.split(separator)]
+    ends *= 2 if len(ends) == 1 and ends[0] else 1
     dated = times is not None and times.dtype.kind in "MO"
-    example = "2020-10-01/2020-10-31T12:00" if dated else "0/99"
+    example = "2020, 2020-10 or 2020-10-01/2020-10-31T12:00" if dated else "0/99"
     try:
         if len(ends) != 2 or (dated and not all(end[:4].isdigit() for end in ends if end)):  # 01.02.2020 is unclear
             raise ValueError(text)
@@ -30,7 +36,8 @@ def parse_span(text: str, times: np.ndarray | None, option: str) -> slice:
         if times is not None:
             within_span(times[:1], slice(*ends))
     except (ValueError, TypeError, KeyError):
-        raise ValueError(f"{option} takes times such as {example}, not {text.removesuffix('/')!r}.") from None
+        shown = text.removesuffix("/")
+        raise ValueError(f"{option} takes times such as {example}; {shown!r} is not a range of times.") from None
     return slice(*ends)
 
 

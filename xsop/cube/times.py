@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from xsop.cube.axes import holds_dates, time_coordinate
+from xsop.cube.savable import savable
+from xsop.cube.time_units import decode_dates, noted_as_undated, warn_if_zone_misread
 from xsop.kernels.splitmix import mix, seed_key
 from xsop.progress import active_client
 
@@ -23,15 +25,27 @@ def with_time_labels(da: xr.DataArray, time: Hashable | None) -> xr.DataArray:
     name = time_coordinate(da, time)
     if name is None:
         return da
+    if isinstance(da[name].dtype, pd.DatetimeTZDtype):
+        da = da.assign_coords({name: savable(da[name].variable)})
     labels = in_memory(da[name])
     if labels.dtype.kind in "iuf" and holds_dates(labels):
-        try:
-            labels = xr.decode_cf(xr.Dataset({"labels": labels}))["labels"].variable.load()
-        except ValueError:  # "months since": such numbers still order the frames
-            return da
+        dates = decode_dates(labels)
+    else:
+        dates = None
+        warn_if_zone_misread(labels)
+    if dates is not None:
+        labels = dates
+    elif labels.dtype.kind in "iuf":  # "months since": such numbers still order the frames
+        attrs = noted_as_undated(labels.attrs)
+        return da if len(attrs) == len(labels.attrs) else da.assign_coords({name: da[name].assign_attrs(attrs)})
     elif name == time:
         return da
     return da.assign_coords({name: labels} if time is None else {name: labels, time: labels})
+
+
+def format_time(label: object) -> str:
+    """A time for a message."""
+    return str(pd.Timestamp(label) if isinstance(label, np.datetime64) else label)
 
 
 def in_memory(coord: xr.DataArray | xr.Variable) -> xr.Variable:
@@ -101,6 +115,7 @@ def label_words(labels: np.ndarray) -> np.ndarray:
 
 
 def _instant_words(seconds: np.ndarray, nanoseconds: np.ndarray) -> np.ndarray:
+    nanoseconds = np.rint(nanoseconds / 1000).astype(np.int64) * 1000  # readers of float times differ below this
     nanoseconds = np.where(nanoseconds < _SNAP, 0, np.where(nanoseconds > _SECOND - _SNAP, _SECOND, nanoseconds))
     return seconds.astype(np.uint64) * np.uint64(_SECOND) + nanoseconds.astype(np.uint64)
 
@@ -111,6 +126,6 @@ def _since_1970(date: Any) -> datetime.timedelta:
     return date - date.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
 
 
-def _text_word(label: Any) -> int:
+def _text_word(label: object) -> int:
     text = label if isinstance(label, bytes) else str(label).encode()
     return int.from_bytes(hashlib.sha256(text).digest()[:8], "little")

@@ -1,61 +1,22 @@
-"""The grid of cells, and its zones: the whole of it, tiles, or regions."""
+"""The zones of a grid: the whole of it, tiles, or regions."""
 
 import functools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.regions import Regions, as_regions, same_axis
-from xsop.cube.results import check_free, own_coords
-from xsop.kernels.layout import Layout, make_layout
+from xsop.cube import earth
+from xsop.cube.frames import Frames
+from xsop.cube.metadata import check_free, own_coords
+from xsop.cube.regions import Regions, as_regions
+from xsop.kernels.layout import SquareMasks, make_layout
 from xsop.options import check_pair
 
 MAX_TILES = 1_000_000
-Span = tuple[int, int, int]  # a block along one axis: its first cell, the cells it owns, and all it holds
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The cells behind a cube or behind a map of squares, which lacks the first ``lost`` rows and columns."""
-
-    data: xr.DataArray  # (time, further dims, y, x)
-    time: Any
-    y: Any
-    x: Any
-    lost: tuple[int, int] = (0, 0)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """Cells along y and x."""
-        return self.data.shape[-2] + self.lost[0], self.data.shape[-1] + self.lost[1]
-
-    @property
-    def axes(self) -> dict[Hashable, np.ndarray | None]:
-        """The numeric coordinates of the cells along y and along x, where there are any."""
-        return {self.y: self._axis(0), self.x: self._axis(1)}
-
-    def settings(self) -> dict[str, Any]:
-        """What a result records about its grid."""
-        ranges = [None if axis is None else (float(axis[0]), float(axis[-1])) for axis in self.axes.values()]
-        names = {"time_dim": self.time, "y_dim": self.y, "x_dim": self.x}
-        return {**names, "shape": self.shape, "y_range": ranges[0], "x_range": ranges[1]}
-
-    def _axis(self, k: int) -> np.ndarray | None:
-        data, lost = self.data, self.lost[k]
-        dim = data.dims[k - 2]
-        if dim not in data.indexes or data[dim].dtype.kind not in "iuf":
-            return None
-        values = data[dim].values.astype(float)
-        if not lost:
-            return values
-        start = np.atleast_1d(data.attrs.get(f"{'yx'[k]}_start", ()))
-        if start.size != lost + 1 or start[-1] != values[0]:  # the map was cropped
-            start = values[0] - np.arange(lost, -1, -1) * (values[min(1, values.size - 1)] - values[0])
-        return np.r_[start[:-1], values]
+BlockExtent = tuple[int, int, int]  # a block along one axis: its first cell, the cells it owns, and all it holds
 
 
 @dataclass(frozen=True)
@@ -85,10 +46,10 @@ class Zones:
             return i[rows, None] * np.int32(self.sizes["tile_x"]) + j[columns]
         return self.regions.index[rows, columns] if self.regions else None
 
-    def coords(self, grid: Grid) -> dict[Hashable, xr.Variable]:
+    def coords(self, grid: Frames) -> dict[Hashable, xr.Variable]:
         """The coordinates along ``sizes``. A tile lies at its middle, and knows its first and last cell."""
         if self.regions:
-            return {"region": xr.Variable("region", self.regions.values, {"long_name": "region label"})}
+            return _region_coords(self.regions, grid)
         if not self.tile:
             return {}
         data = grid.data
@@ -101,25 +62,63 @@ class Zones:
             low, high = (first, last) if axis is None else (axis[first], axis[last])
             attrs = {} if axis is None else dict(own_coords(data, [dim])[dim].attrs)
             units = {"units": attrs["units"]} if "units" in attrs else {}
-            coords[name] = xr.Variable(name, (low + high) / 2, {**attrs, "long_name": f"{dim} of the tile's middle"})
+            middle = (low + high) / 2
+            if axis is not None and (smooth := _without_jump(grid, dim)) is not None:
+                middle = earth.like((smooth[first] + smooth[last]) / 2, axis)
+            coords[name] = xr.Variable(name, middle, {**attrs, "long_name": f"{dim} of the tile's middle"})
             for end, values in (("first", low), ("last", high)):
                 coords[f"{name}_{end}"] = xr.Variable(name, values, {"long_name": f"{dim} of its {end} cell", **units})
             coords[f"tile_{cells}"] = xr.Variable(name, last - first + 1, {"long_name": f"{cells} in the tile"})
             coords[f"{name}_number"] = xr.Variable(name, np.arange(first.size), {"long_name": "place on the grid"})
             middles[dim] = xr.Variable(name, np.maximum((first + last) // 2 - grid.lost[k], 0))
         planes = {name: plane for name, plane in own_coords(data, middles).items() if plane.ndim == 2}
-        return coords | {name: plane.isel(middles) for name, plane in planes.items()}
+        planes |= {name: line for name, line in earth.positions(data, middles).items() if name not in middles}
+        return coords | {name: plane.isel(middles, missing_dims="ignore") for name, plane in planes.items()}
 
 
-def check_extent(new: Mapping[str, Any], old: Mapping[str, Any], subject: str, other: str, cure: str) -> None:
-    """Refuse a grid that starts or ends elsewhere than another of its shape. Both are ``Grid.settings``."""
-    for axis, cells in zip("yx", old["shape"], strict=True):
-        before, now = old[f"{axis}_range"], new[f"{axis}_range"]
-        if before and now and not same_axis(np.array(before), np.array(now), cells):
-            raise ValueError(
-                f"{subject} on another grid: {new[f'{axis}_dim']} runs from {now[0]:g} to {now[1]:g}, and in "
-                f"{other} from {before[0]:g} to {before[1]:g}. {cure}"
-            )
+def _without_jump(grid: Frames, dim: Hashable) -> np.ndarray | None:
+    """The coordinate along ``dim`` run on, if it jumps at the date line or from 359 to 0."""
+    axis = grid.axes[dim]
+    if axis is None or not earth.is_circular(grid.data[dim]):
+        return None
+    smooth = earth.unwrapped(axis)
+    return None if smooth is axis else smooth
+
+
+def _region_coords(regions: Regions, grid: Frames) -> dict[Hashable, xr.Variable]:
+    """The labels, with what a map of them needs, and each region's middle on Earth."""
+    attrs: dict[str, object] = {"long_name": "region label"}
+    for axis, dim in zip("yx", (grid.y, grid.x), strict=True):
+        if (smooth := _without_jump(grid, dim)) is not None:
+            attrs[f"{axis}_range"] = [float(smooth[0]), float(smooth[-1])]
+        if "units" in grid.data[dim].attrs:
+            attrs[f"{axis}_units"] = grid.data[dim].attrs["units"]
+    coords: dict[Hashable, xr.Variable] = {"region": xr.Variable("region", regions.values, attrs)}
+    if earth.lon_lat(grid.data, grid.y, grid.x, 0, 0) is not None:
+        rows, columns = regions.samples
+        points = earth.lon_lat(grid.data, grid.y, grid.x, rows - grid.lost[0], columns - grid.lost[1])
+        for name, degrees in zip(("longitude", "latitude"), earth.middle(*points or ()), strict=True):
+            about = {"long_name": f"{name} of the region's middle", "units": "degrees"}
+            coords[f"region_{name[:3]}"] = xr.Variable("region", degrees, about)
+    return coords
+
+
+def tiles_are_circular(chart: xr.Dataset, dim: str) -> bool:
+    """Whether ``tile_y`` or ``tile_x`` of a result is a longitude or an azimuth."""
+    return earth.is_circular(chart[dim].rename(chart.attrs.get(f"{dim[-1]}_dim", dim)))
+
+
+def tile_spans(chart: xr.Dataset, dim: str) -> tuple[np.ndarray, np.ndarray]:
+    """The first cell, middle and last cell (tile, 3) of each tile; and the same without a jump of 360 degrees."""
+    own = np.stack([chart.coords.get(name, chart[dim]).values for name in (f"{dim}_first", dim, f"{dim}_last")], axis=1)
+    return own, earth.unwrapped(own.ravel()).reshape(own.shape) if tiles_are_circular(chart, dim) else own
+
+
+def tiles_as_grid(chart: xr.Dataset) -> xr.Dataset:
+    """The coordinates of a result's tiles, under the names of the grid's own dimensions."""
+    kept = {name: c.variable for name, c in chart.coords.items() if set(c.dims) <= {"tile_y", "tile_x"}}
+    names = {f"tile_{axis}": chart.attrs.get(f"{axis}_dim", axis) for axis in "yx"}
+    return xr.Dataset(coords=kept).rename({old: new for old, new in names.items() if old in kept and new not in kept})
 
 
 def in_grid_order(chart: xr.Dataset) -> xr.Dataset:
@@ -131,15 +130,17 @@ def in_grid_order(chart: xr.Dataset) -> xr.Dataset:
         chart = chart.sortby(chart[number].compute())
         held = chart[number].values
         wanted = np.arange(held[0], held[-1] + 1)
-        places = {name: np.interp(wanted, held, chart[name].values) for name in (dim, f"{dim}_first", f"{dim}_last")}
+        own, smooth = tile_spans(chart, dim)
+        spans = np.array([np.interp(wanted, held, values) for values in smooth.T])
+        spans = spans if np.array_equal(own, smooth) else earth.like(spans, own)
+        places = dict(zip((f"{dim}_first", dim, f"{dim}_last"), spans, strict=True))
         filled = chart.assign_coords({dim: held}).reindex({dim: wanted}, fill_value={"alarm": False})
         chart = filled.assign_coords({name: (dim, values, chart[name].attrs) for name, values in places.items()})
     return chart
 
 
-def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
+def find_zones(grid: Frames, tile: object, regions: object) -> Zones:
     """The zones that the options ``tile`` and ``regions`` ask for."""
-    tile, regions = options.get("tile"), options.get("regions")
     if tile is not None and regions is not None:
         raise ValueError("tile= and regions= both divide the grid. Give one of them.")
     zones = Zones(
@@ -155,8 +156,8 @@ def find_zones(grid: Grid, options: Mapping[str, Any]) -> Zones:
 
 @functools.lru_cache(maxsize=128)
 def block_layout(
-    zones: Zones, rows: Span, columns: Span, delays: tuple[tuple[int, int], ...], shift: int = 0
-) -> Layout:
+    zones: Zones, rows: BlockExtent, columns: BlockExtent, delays: tuple[tuple[int, int], ...], shift: int = 0
+) -> SquareMasks:
     """The layout of one spatial block. Each process works it out once, for all the frames it counts."""
     labels = zones.labels(*(slice(start, start + size) for start, _, size in (rows, columns)))
     return make_layout((rows[2], columns[2]), delays, labels, own=(rows[1], columns[1]), shift=shift)

@@ -1,7 +1,6 @@
 """Sampling designs from a probability measure (Somayasa et al. 2017)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,7 +8,9 @@ import xarray as xr
 from xsop.options import check_pair
 
 
-def sampling_design(shape: int | tuple[int, int], *, y: Callable[..., Any], x: Callable[..., Any]) -> xr.Coordinates:
+def sampling_design(
+    shape: int | tuple[int, int], *, y: Callable[..., object], x: Callable[..., object]
+) -> xr.Coordinates:
     """Place a grid of sampling points as densely as a product measure says.
 
     Point l of n along an axis lies at the quantile l / n, for l = 1 to n.
@@ -27,6 +28,10 @@ def sampling_design(shape: int | tuple[int, int], *, y: Callable[..., Any], x: C
     xarray.Coordinates
         The uneven axes ``y`` and ``x``, for ``xr.DataArray(values, coords=design)``.
 
+    References
+    ----------
+    Somayasa et al. (2017), Journal of Mathematics and Statistics 13, 106–126, doi:10.3844/jmssp.2017.106.126.
+
     Examples
     --------
     >>> import xsop
@@ -38,7 +43,7 @@ def sampling_design(shape: int | tuple[int, int], *, y: Callable[..., Any], x: C
     return xr.Coordinates({"y": _axis("y", y, rows), "x": _axis("x", x, columns)})
 
 
-def _axis(name: str, quantile: Callable[..., Any], size: int) -> xr.Variable:
+def _axis(name: str, quantile: Callable[..., object], size: int) -> xr.Variable:
     if not callable(quantile):
         raise ValueError(f"{name} must be a quantile function, such as a distribution's .ppf, not {quantile!r}.")
     with np.errstate(all="ignore"):

@@ -1,75 +1,82 @@
 """Testing each frame, tile or region for spatial independence, and placing it in the complexity-entropy plane."""
 
+import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.counting import INNER, autocorrelations, count, overlaps, record
-from xsop.charts.measures import Measure
-from xsop.charts.settings import with_defaults
-from xsop.charts.sources import open_source
-from xsop.cube.results import check_free, placed
+from xsop.cube.metadata import check_free, placed
 from xsop.inference.multiplicity import with_fdr
 from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset
 from xsop.inference.scores import JOINT, judge
 from xsop.kernels import theory
-from xsop.options import check_choice
+from xsop.kernels.statistics import STATISTICS, Measure
+from xsop.options import STATISTIC, Given, check_choice
+from xsop.patterns.counts import INNER, autocorrelations, count, record
+from xsop.patterns.inputs import open_counting
 
 
-def independence_test(obj: xr.DataArray | xr.Dataset, statistic: Any, fdr: Any, given: Mapping[str, Any]) -> xr.Dataset:
+def independence_test(obj: xr.DataArray | xr.Dataset, statistic: str | None, fdr: object, given: Given) -> xr.Dataset:
     """The test of a cube or of an earlier step. ``given`` has the options of counting, None where left out."""
-    source = open_source(obj, given)
-    settings = with_defaults(source.options)
+    source, counting = open_counting(obj, given)
     if statistic is None:
-        statistic = "entropy" if settings["classes"] else "tau_tilde"
-    settings["statistic"] = check_choice("statistic", statistic, (*theory.STATISTICS, *JOINT))
-    refinable = (*theory.DIVERGENCES, "types")
-    if statistic not in refinable:
-        if given.get("classes") is not None:
-            raise ValueError(f"classes= goes with the statistics {', '.join(refinable)}, not with {statistic!r}.")
-        settings["classes"] = None  # an earlier step's refined classes add up to the types
-    if settings["window"] is not None and statistic not in (*theory.WEIGHTS, "acf"):
-        raise ValueError(f"window= goes with the type statistics and 'acf', not with {statistic!r}.")
+        statistic = "entropy" if counting.classes else STATISTIC
+    tests = STATISTICS | JOINT
+    family = tests[check_choice("statistic", statistic, tests)]
+    if not family.divergent or statistic == "patterns":
+        if given["classes"] is not None:
+            refinable = ", ".join((*theory.DIVERGENCES, "types"))
+            raise ValueError(f"classes= goes with the statistics {refinable}, not with {statistic!r}.")
+        counting = dataclasses.replace(counting, classes=None)  # an earlier step's refined classes add up to the types
+    measure = family.at(counting.delay, counting.window, "patterns" if statistic == "patterns" else counting.classes)
+    if counting.ties == "drop":
+        raise ValueError(
+            "With ties='drop' the p-values do not hold, since squares without ties share cells in other ways than "
+            "all squares do. Use ties='random', which is exact."
+        )
 
-    measure = Measure.of({**settings, "classes": "patterns" if statistic == "patterns" else settings["classes"]})
-    table = autocorrelations(source, settings) if statistic == "acf" else count(source, settings, measure.classes)
-    if settings["tile"] and measure.size(measure.complete(settings["tile"])).min() < LEAST_WINDOWS:
+    table = (
+        count(source, counting, measure.classes)
+        if measure.ordinal
+        else autocorrelations(source, counting, measure.delays)
+    )
+    if counting.tile and measure.size(measure.complete(counting.tile)).min() < LEAST_WINDOWS:
         warnings.warn(
             f"A p-value needs {LEAST_WINDOWS} squares, and no tile holds as many. Use larger ones.", stacklevel=3
         )
     *results, size = _per_row(table, functools.partial(_test, measure=measure), 3)
     names = (*_names(measure), "p-value of spatial independence")
     columns = dict(zip(("statistic", "score", "pvalue"), map(Column, results, names), strict=True))
-    columns["n_squares"] = Column(size, "complete pairs of cells" if statistic == "acf" else "complete squares")
+    columns["n_squares"] = Column(size, "complete squares" if measure.ordinal else "complete pairs of cells")
     labels = {}
-    if statistic != "acf" and not measure.summed:
+    if measure.ordinal and not measure.summed:
         dim, label = _class_axis(measure.classes, table)
-        counts = table.variable[..., 0, 0, : -len(overlaps(measure.classes))]
+        counts = table.variable[..., 0, 0, : -len(theory.overlaps(measure.classes))]
         columns["counts"] = Column(xr.Variable((*size.dims, dim), counts.data), f"squares of this {dim}")
         labels[dim] = label
-    result = as_dataset(columns, table, record(source, settings, statistic=statistic))
+    result = as_dataset(columns, table, record(source, counting, statistic=statistic))
     return with_fdr(placed(result.assign_coords(labels)), fdr)
 
 
-def complexity(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.Dataset:
+def complexity(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.Dataset:
     """The permutation entropy and the statistical complexity of the 24 patterns."""
-    source = open_source(obj, given)
-    settings = with_defaults(source.options)
-    table = count(source, settings, "patterns")
+    source, counting = open_counting(obj, given)
+    table = count(source, counting, "patterns")
     names = {
         "entropy": "normalised permutation entropy",
         "complexity": "statistical complexity",
         "n_squares": "complete squares",
     }
     columns = dict(zip(names, map(Column, _per_row(table, _complexity, 2), names.values()), strict=True))
-    return placed(as_dataset(columns, table, record(source, settings)))
+    return placed(as_dataset(columns, table, record(source, counting)))
 
 
-def _per_row(table: xr.DataArray, function: Callable[[np.ndarray], Any], floats: int) -> list[xr.Variable]:
+def _per_row(
+    table: xr.DataArray, function: Callable[[np.ndarray], tuple[np.ndarray, ...]], floats: int
+) -> list[xr.Variable]:
     """Apply a function of tables (..., delay, field) that returns so many floats and then the number of squares."""
     dims, data = table.dims[: -len(INNER)], table.data
     stack = functools.partial(_stacked, function)
@@ -83,7 +90,7 @@ def _per_row(table: xr.DataArray, function: Callable[[np.ndarray], Any], floats:
     return [xr.Variable(dims, part) for part in parts]
 
 
-def _stacked(function: Callable[[np.ndarray], Any], table: np.ndarray) -> np.ndarray:
+def _stacked(function: Callable[[np.ndarray], tuple[np.ndarray, ...]], table: np.ndarray) -> np.ndarray:
     return np.stack(function(table[..., 0, :, :]), axis=-1)
 
 
@@ -110,7 +117,7 @@ def _complexity(table: np.ndarray) -> tuple[np.ndarray, ...]:
 def _names(measure: Measure) -> tuple[str, str]:
     """The long names of the statistic and of its score."""
     if measure.statistic in JOINT:
-        return f"joint chi-square of the {measure.statistic}", "chi-square score W"
+        return measure.meaning, "chi-square score W"
     if measure.summed:
         return measure.long_name, "sum of squared z scores"
     return measure.long_name, "quadratic score Q" if measure.divergent else "z score"

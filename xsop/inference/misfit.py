@@ -21,7 +21,7 @@ _IN_SPAN = 1e-14  # a weight field with less of its square left is itself a poly
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrendOptions:
     """The checked options of one test."""
 
     degree: int
@@ -39,7 +39,12 @@ class Plan:
 
 
 def choose_degree(
-    fields: np.ndarray, keys: np.ndarray, support: Support, direction: np.ndarray | None, plan: Plan, alpha: float
+    fields: np.ndarray,
+    keys: np.ndarray,
+    support: Support,
+    direction: np.ndarray | None,
+    plan: TrendOptions,
+    alpha: float,
 ) -> np.ndarray:
     """As ``assess``, for the lowest degree up to the plan's that is not rejected, or else for the plan's."""
     results = np.empty((len(fields), len(FIELDS)))
@@ -56,7 +61,7 @@ def choose_degree(
 
 
 def assess(
-    fields: np.ndarray, keys: np.ndarray, support: Support, direction: np.ndarray | None, plan: Plan
+    fields: np.ndarray, keys: np.ndarray, support: Support, direction: np.ndarray | None, plan: TrendOptions
 ) -> np.ndarray:
     """A row of ``FIELDS`` for each of the frames, which share a mask. The frames become their residuals."""
     present = support.present()
@@ -89,7 +94,7 @@ def assess(
 
 
 def _unit_weights(
-    support: Support, present: np.ndarray, basis: Basis, direction: np.ndarray | None, plan: Plan
+    support: Support, present: np.ndarray, basis: Basis, direction: np.ndarray | None, plan: TrendOptions
 ) -> np.ndarray:
     """The weight field of a t test, less its fit and of length 1. NaN if nothing is left of it."""
 
@@ -112,7 +117,9 @@ def _unit_weights(
     return weights / length
 
 
-def _simulated_test(fields: np.ndarray, keys: np.ndarray, support: Support, plan: Plan, results: np.ndarray) -> None:
+def _simulated_test(
+    fields: np.ndarray, keys: np.ndarray, support: Support, plan: TrendOptions, results: np.ndarray
+) -> None:
     """Fill in the results of the tests whose p-values are simulated."""
     scan = _Scan(support, plan)
     if scan.weights is not None and not scan.weights.any():
@@ -130,7 +137,7 @@ def _simulated_test(fields: np.ndarray, keys: np.ndarray, support: Support, plan
 
 
 @functools.lru_cache(maxsize=256)
-def _normal_sample(support: Support, plan: Plan) -> np.ndarray:
+def _normal_sample(support: Support, plan: TrendOptions) -> np.ndarray:
     """The statistic of standard normal fields. Its law is free of the trend and of sigma, so frames share it."""
     scan, rng = _Scan(support, plan), np.random.default_rng(plan.seed)
     return scan.sample(lambda fields: np.multiply(rng.standard_normal(out=fields), scan.present, out=fields))
@@ -139,7 +146,7 @@ def _normal_sample(support: Support, plan: Plan) -> np.ndarray:
 class _Scan:
     """The MOSUM, KS or CvM statistic on one mask."""
 
-    def __init__(self, support: Support, plan: Plan) -> None:
+    def __init__(self, support: Support, plan: TrendOptions) -> None:
         basis = find_basis(support, plan.degree)
         assert basis is not None
         self.plan, self.basis, self.present = plan, basis, support.present()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsop.cube.results import named
+from xsop.cube.metadata import named
 
 
 def with_fdr(result: xr.Dataset, fdr: Any) -> xr.Dataset:

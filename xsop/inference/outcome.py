@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.blocks import regular
-from xsop.cube.results import own_coords, to_attrs
+from xsop.cube.blockwise import regular
+from xsop.cube.metadata import own_coords, to_attrs
 
 LEAST_WINDOWS = 10  # with fewer windows or squares there is no p-value
 
@@ -22,7 +22,7 @@ class Column(NamedTuple):
 
 
 def as_dataset(
-    columns: Mapping[str, Column], source: xr.DataArray, settings: Mapping[str, Any], gridded: Collection[str] = ()
+    columns: Mapping[str, Column], source: xr.DataArray, settings: Mapping[str, object], gridded: Collection[str] = ()
 ) -> xr.Dataset:
     """A result with the coordinates of ``source`` that still apply. ``gridded`` variables keep its grid mapping."""
     variables = {
@@ -35,7 +35,7 @@ def as_dataset(
     return with_grid_mapping(xr.Dataset(variables, coords, to_attrs(settings)), source, gridded)
 
 
-def with_grid_mapping(result: xr.Dataset, source: xr.DataArray, names: Collection[Any]) -> xr.Dataset:
+def with_grid_mapping(result: xr.Dataset, source: xr.DataArray, names: Collection[str]) -> xr.Dataset:
     """Point the named variables to the grid mapping of ``source``, if that came along as a coordinate."""
     mapping = source.attrs.get("grid_mapping") or source.encoding.get("grid_mapping")
     if mapping and str(mapping).split(":")[0].strip() in result.coords:

@@ -7,12 +7,11 @@ import itertools
 
 import numpy as np
 
-from xsop.charts.counting import overlaps
-from xsop.charts.measures import Measure
 from xsop.inference.outcome import LEAST_WINDOWS, normal_pvalue
 from xsop.kernels import theory
+from xsop.kernels.statistics import Divergence, Measure
 
-JOINT = ("types", "patterns")
+JOINT = {name: Divergence(name, f"joint chi-square of the {name}") for name in ("types", "patterns")}
 _BATCH_ENTRIES = 2**19  # of covariance matrices in memory at a time
 
 Judged = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -44,7 +43,7 @@ def _standardized(rows: np.ndarray, measure: Measure) -> tuple[np.ndarray, np.nd
     """The value and the z score at each delay."""
     rows = np.asfortranarray(rows)  # NumPy is slow to sum along a short last axis
     enough = np.where(measure.size(rows) >= LEAST_WINDOWS, 1.0, np.nan)
-    if measure.statistic != "acf":
+    if measure.ordinal:
         value = measure.parts(rows)
         return value, value * enough / measure.sd(rows)
     # The moments over all shuffles of the frame's own values, as Cliff and Ord (1981) take them for Moran's I.
@@ -67,7 +66,7 @@ def _box_pierce(rows: np.ndarray, measure: Measure) -> Judged:
     z = _standardized(rows, measure)[1]
     used = ~np.isnan(z)
     total = np.where(used.any(axis=1), np.nansum(z**2, axis=1), np.nan)
-    if measure.statistic == "acf":
+    if not measure.ordinal:
         # Two lags close one parallelogram per cell, so their squared scores covary by 4 / cells. A scaled
         # chi-square takes that into its variance.
         lags = used.sum(axis=1)
@@ -120,7 +119,7 @@ def _joint(rows: np.ndarray, measure: Measure) -> Judged:
 
 def _counts_and_covariance(rows: np.ndarray, measure: Measure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The class counts, their sum (NaN for none) and their covariance under independence."""
-    counts, pairs = np.split(rows[:, 0], [-len(overlaps(measure.classes))], axis=1)
+    counts, pairs = np.split(rows[:, 0], [-len(theory.overlaps(measure.classes))], axis=1)
     n = counts.sum(axis=1)
     terms = zip((n, *pairs.T), theory.covariance_terms(measure.classes), strict=False)
     return counts, np.where(n > 0, n, np.nan), np.asarray(sum(np.multiply.outer(*term) for term in terms))

@@ -1,25 +1,28 @@
 """Testing a polynomial trend in each frame, tile or region of a cube."""
 
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.blocks import whole_frames
-from xsop.charts.zones import Grid, Zones, find_zones
+from xsop.cube.blockwise import whole_frames
 from xsop.cube.frames import Frames, as_frames
-from xsop.cube.missing import Cells, check_missing
-from xsop.cube.results import placed
+from xsop.cube.metadata import placed
+from xsop.cube.missing import MissingRule, check_missing
+from xsop.cube.zones import Zones, find_zones
 from xsop.inference import misfit
 from xsop.inference.multiplicity import with_fdr
 from xsop.inference.outcome import Column, as_dataset
 from xsop.inference.polynomials import Support
 from xsop.inference.trend_options import direction_on, settle
+from xsop.io.polygons import read_regions
 from xsop.kernels.splitmix import mix
 from xsop.kernels.trend import clear_gaps
+from xsop.options import Given
+from xsop.patterns.options import GridInfo
 
 Box = tuple[slice, slice]
 _CENTRES = ("window_y", "window_x")
@@ -31,14 +34,15 @@ _STATISTICS = {
 }
 
 
-def trend_test(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.Dataset:
+def trend_test(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.Dataset:
     """The test of a cube. ``given`` has the accessor's options."""
     plan, settings = settle(given)
     frames = as_frames(obj, **{name: given[name] for name in ("var", "time", "y", "x", "missing", "valid")})
-    grid = Grid(frames.data, frames.time, frames.y, frames.x)
     if step := frames.data.attrs.get("xsop_step"):
         raise ValueError(f"A trend test needs the values, which .{step}() has dropped. Start from the cube.")
-    zones = find_zones(grid, given)
+    zones = find_zones(
+        frames, given["tile"], read_regions(given["regions"], given["regions_crs"], given["regions_name"])
+    )
     axes = _axis(frames, frames.y), _axis(frames, frames.x)
     direction = direction_on(given["direction"], frames, _scaled(axes[0]), _scaled(axes[1]))
     job = _Job(frames.cells, zones, axes, direction, plan, settings["alpha"], settings.pop("residuals"))
@@ -54,10 +58,10 @@ def trend_test(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.D
     if residuals is not None:
         columns["residual"] = Column(residuals, "residual from the polynomial trend", columns["sigma"].units)
     settings |= dict(zip(("missing", "valid"), check_missing(given["missing"], given["valid"]), strict=True))
-    settings |= {**grid.settings(), "tile": zones.tile, "regions": zones.regions}
+    settings |= {**GridInfo.of(frames, None).to_attrs(), "tile": zones.tile, "regions": zones.regions}
     if plan.span and not zones.sizes:
         settings["window_shape"] = plan.window(frames.shape)
-    result = as_dataset(columns, frames.data, settings).assign_coords(zones.coords(grid))
+    result = as_dataset(columns, frames.data, settings).assign_coords(zones.coords(frames))
     return with_fdr(placed(result), given["fdr"])
 
 
@@ -65,11 +69,11 @@ def trend_test(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.D
 class _Job:
     """All that a block of whole frames needs."""
 
-    cells: Cells
+    cells: MissingRule
     zones: Zones
     axes: tuple[np.ndarray, np.ndarray]
     direction: np.ndarray | None
-    plan: misfit.Plan
+    plan: misfit.TrendOptions
     alpha: float | None  # given if the degree is to be chosen
     residuals: bool
 

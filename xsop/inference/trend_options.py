@@ -1,22 +1,31 @@
 """The options of the trend tests. One that the chosen method would ignore is an error."""
 
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
 from xsop.cube.frames import Frames
-from xsop.inference.misfit import Plan
-from xsop.options import check_choice, check_flag, check_int, check_number, check_seed
+from xsop.inference.misfit import TrendOptions
+from xsop.options import (
+    Alternative,
+    Given,
+    TrendMethod,
+    TrendNull,
+    check_choice,
+    check_flag,
+    check_int,
+    check_number,
+    check_seed,
+)
 
-METHODS = ("cusum", "mosum", "mosum_integral", "ks", "cvm")
+METHODS = get_args(TrendMethod)
 MAX_DEGREE = 10
 _MAX_REPLICATIONS = 10**7
 
 
-def settle(given: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:
+def settle(given: Given) -> tuple[TrendOptions, dict[str, Any]]:
     """The plan of the test, with the highest degree if that is to be chosen, and the settings to record."""
     method = check_choice("method", given["method"], METHODS)
     auto, directed = isinstance(given["degree"], str) and given["degree"] == "auto", given["direction"] is not None
@@ -44,13 +53,13 @@ def settle(given: Mapping[str, Any]) -> tuple[Plan, dict[str, Any]]:
         )
 
     degree = check_int("max_degree" if auto else "degree", most if auto else given["degree"], 0, MAX_DEGREE)
-    plan = Plan(
+    plan = TrendOptions(
         degree,
         method,
         None if against is None else check_int("against", against, degree + 1, MAX_DEGREE + 2),
-        check_choice("alternative", alternative, ("two-sided", "greater", "less")) if t_test else None,
+        check_choice("alternative", alternative, get_args(Alternative)) if t_test else None,
         None if span is None else _check_span(span),
-        check_choice("null", null, ("normal", "permutation")) if simulated else None,
+        check_choice("null", null, get_args(TrendNull)) if simulated else None,
         check_int("replications", replications, most=_MAX_REPLICATIONS) if simulated else 0,
         check_seed(given["seed"]),
     )
@@ -97,7 +106,7 @@ def _check_span(span: Any) -> tuple[float, float]:
     return _check_share("span", pair[0]), _check_share("span", pair[1])
 
 
-def _check_share(name: str, value: Any) -> float:
+def _check_share(name: str, value: object) -> float:
     if not 0 < (share := check_number(name, value)) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
     return share

@@ -1,7 +1,7 @@
 """Tie-breaking hash 1: a 32-bit key for every cell, from its frame, row and column.
 
 Stored charts depend on these numbers, so they never change. docs/formats.md has the formula and test
-vectors; ``xsop.cube.labels`` makes the frame's key from the seed and the labels.
+vectors; ``xsop.cube.times`` makes the frame's key from the seed and the labels.
 
 A cell's key is ``(column word XOR row word) * odd row factor``. The words are independent draws of
 SplitMix64, so keys along a row are independent, and each row scrambles them in its own way. That costs two

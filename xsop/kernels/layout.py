@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Layout(NamedTuple):
+class SquareMasks(NamedTuple):
     """The part of the counting that is the same for every frame of a block."""
 
     delays: np.ndarray  # (delay, 2)
@@ -34,7 +34,7 @@ def make_layout(
     labels: np.ndarray | None = None,
     own: tuple[int, int] | None = None,
     shift: int = 0,
-) -> Layout:
+) -> SquareMasks:
     """The layout of a block with these zone ``labels`` (-1 for none), or with one zone.
 
     Only squares that start in the first ``own`` rows and columns count. The rest of the block is borrowed
@@ -58,7 +58,7 @@ def make_layout(
         owned[:rows, : shifted.shape[1]] = shifted
         zones = np.unique(np.r_[labels[:, 0], labels[:, 1:][labels[:, 1:] != labels[:, :-1]]])
         pieces = _pieces(owned.ravel(), zones[zones >= 0].astype(np.int64))
-    return Layout(np.array(delays, np.int64), np.array(inside), *pieces)
+    return SquareMasks(np.array(delays, np.int64), np.array(inside), *pieces)
 
 
 def _pack(flags: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint8
 
-from xsop.kernels.compile import gufunc, inner
+from xsop.kernels.compile import entry, frozen, inner
 from xsop.kernels.keys import fill_columns, fill_keys
 
 
@@ -14,20 +14,22 @@ def map_squares(
     delay: tuple[int, int],
     classes: np.ndarray,
     origin: tuple[int, int] = (0, 0),
+    drop: bool = False,
 ) -> np.ndarray:
     """A uint8 map with the shape of ``values``: at each square's first corner, 1 + the class of its pattern.
 
-    It is 0 where a corner is missing or off the block. ``keys`` has one key per frame; the other arguments
-    are those of ``squares.count_types``.
+    It is 0 where a corner is missing or off the block, and with ``drop`` where two corners are equal. ``keys`` has
+    one key per frame; the other arguments are those of ``squares.count_types``.
     """
     width = values.shape[-1]
     codes = np.zeros(values.shape, np.uint8)
     if codes.size:
-        frame_keys = np.uint64(0) if keys is None else keys
+        frames = frozen(values).reshape(-1, *values.shape[-2:])
+        keys = None if keys is None else frozen(np.broadcast_to(keys, values.shape[:-2])).reshape(-1)
         lookup = np.r_[0, classes + 1].astype(np.uint8)
         room = np.zeros((3, width), np.uint32), np.zeros((2, width), np.uint8)
-        values = np.ascontiguousarray(values)
-        _map_squares(values, gaps, frame_keys, keys is not None, np.array([origin, delay]), lookup, *room, codes)
+        place = np.array([origin, delay])
+        _map_squares(frames, frozen(gaps), keys, drop, place, lookup, *room, codes.reshape(frames.shape))
     return codes
 
 
@@ -61,19 +63,32 @@ def _map_row(
         out[j] = pattern if pa[j] & pb[j] & pc[j] & pd[j] else 0
 
 
-@gufunc(
-    "(y,x),(g,two),(),(),(two,two),(c),(three,x),(two,x)->(y,x)",
-    "T[:,::1], T[:,::1], uint64, boolean, int64[:,::1], uint8[::1], uint32[:,::1], uint8[:,::1], uint8[:,::1]",
-)
-def _map_squares(_, frame, gaps, key, random, place, lookup, keys, present, codes, __):  # type: ignore[no-untyped-def]
+@inner
+def _drop_ties(top: np.ndarray, bottom: np.ndarray, dx: int, out: np.ndarray) -> None:
+    a, b, c, d = top, top[dx:], bottom, bottom[dx:]
+    for j in range(b.size):
+        tied = (a[j] == b[j]) | (a[j] == c[j]) | (a[j] == d[j]) | (b[j] == c[j]) | (b[j] == d[j]) | (c[j] == d[j])
+        out[j] = 0 if tied else out[j]
+
+
+@entry
+def _map_squares(
+    frames: np.ndarray, gaps: np.ndarray, frame_keys: np.ndarray | None, drop: bool, place: np.ndarray,
+    lookup: np.ndarray, keys: np.ndarray, present: np.ndarray, codes: np.ndarray,
+) -> None:  # fmt: skip
     first_row, dy, dx = place[0, 0], place[1, 0], place[1, 1]
-    fill_columns(keys[2], key, place[0, 1])
-    for i in range(frame.shape[0] - dy):
-        for side in range(2):
-            _mark_present(frame[i + side * dy], gaps, present[side])
-            if random:  # otherwise the keys stay 0, and the earlier cell ranks lower
-                fill_keys(keys[side], keys[2], key, first_row + i + side * dy, 1)
-        row = codes[i]
-        _map_row(frame[i], frame[i + dy], keys, present, dx, row)
-        for j in range(row.size):
-            row[j] = lookup[row[j]]
+    for t in range(frames.shape[0]):
+        frame = frames[t]
+        if frame_keys is not None:
+            fill_columns(keys[2], frame_keys[t], place[0, 1])
+        for i in range(frame.shape[0] - dy):
+            for side in range(2):
+                _mark_present(frame[i + side * dy], gaps, present[side])
+                if frame_keys is not None:
+                    fill_keys(keys[side], keys[2], frame_keys[t], first_row + i + side * dy, 1)
+            row = codes[t, i]
+            _map_row(frame[i], frame[i + dy], keys, present, dx, row)
+            if drop:
+                _drop_ties(frame[i], frame[i + dy], dx, row)
+            for j in range(row.size):
+                row[j] = lookup[row[j]]

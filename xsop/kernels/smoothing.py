@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from xsop.kernels.compile import gufunc, inner
+from xsop.kernels.compile import entry, frozen, inner
 
 # How the smoothed parts become one number. Entropy and extropy take them as shares less 1/q.
 FORMS = ("signed", "squares", "entropy", "extropy")
@@ -30,13 +30,13 @@ def smooth(
     and leaves the state alone. A fresh state has each part's level at 0, then NaN for the weight.
     """
     frames = np.stack(np.broadcast_arrays(weight, center, lower, upper, parts[..., 0])[:4], axis=-1)
-    series, frames = (np.ascontiguousarray(np.moveaxis(array, 0, -2), float) for array in (parts, frames))
-    lines, states = np.empty_like(frames), np.empty((*series.shape[:-1], series.shape[-1] + 1))
+    lines, states = np.empty(frames.shape), np.empty((*parts.shape[:-1], parts.shape[-1] + 1))
     if lines.size:
-        _smooth(
-            series, frames, np.ascontiguousarray(state, float), lam, weight_lam, FORMS.index(form), reset, lines, states
-        )
-    return np.moveaxis(lines, -2, 0), np.moveaxis(states, -2, 0)
+        start = np.broadcast_to(state, states.shape[1:])[None]
+        given = (frozen(np.asarray(array, float)) for array in (parts, frames, start))
+        arrays = (array.reshape(len(array), -1, array.shape[-1]) for array in (*given, lines, states))
+        _smooth(float(lam), float(weight_lam), FORMS.index(form), bool(reset), *arrays)
+    return lines, states
 
 
 @inner
@@ -54,28 +54,31 @@ def measure(levels: np.ndarray, form: int) -> float:
     return total
 
 
-@gufunc(
-    "(t,p),(t,f),(s),(),(),(),()->(t,f),(t,s)",
-    "T[:,::1], float64[:,::1], float64[::1], float64, float64, int64, boolean, float64[:,::1], float64[:,::1]",
-)
-def _smooth(_, series, frames, start, lam, weight_lam, form, reset, lines, states, __):  # type: ignore[no-untyped-def]
-    parts = series.shape[1]
+@entry
+def _smooth(
+    lam: float, weight_lam: float, form: int, reset: bool,
+    series: np.ndarray, frames: np.ndarray, start: np.ndarray, lines: np.ndarray, states: np.ndarray,
+) -> None:  # fmt: skip
+    """The arrays have the dimensions (time, chart, field)."""
+    parts = series.shape[2]
     for t in range(series.shape[0]):
-        weight, center, lower, upper = frames[t, 0], frames[t, 1], frames[t, 2], frames[t, 3]
-        skipped = False
-        for p in range(parts + 1):
-            states[t, p] = states[t - 1, p] if t else start[p]
-            skipped |= p < parts and math.isnan(series[t, p])
-        if weight_lam < 1 and not math.isnan(states[t, parts]):
-            weight = states[t, parts] + (0.0 if skipped else weight_lam * (weight - states[t, parts]))
-        statistic = np.nan
-        if not skipped:
-            for p in range(parts):
-                states[t, p] = lam * series[t, p] + (1 - lam) * states[t, p]
-            states[t, parts] = weight
-            statistic = center + measure(states[t, :parts], form) / weight
-        lower, upper = center + lower / weight, center + upper / weight
-        alarm = statistic < lower or statistic > upper
-        lines[t, 0], lines[t, 1], lines[t, 2], lines[t, 3] = statistic, lower, upper, alarm
-        if alarm and reset:
-            states[t, :parts], states[t, parts] = 0.0, np.nan
+        for k in range(series.shape[1]):
+            weight, center, lower, upper = frames[t, k, 0], frames[t, k, 1], frames[t, k, 2], frames[t, k, 3]
+            state, line, skipped = states[t, k], lines[t, k], False
+            for p in range(parts + 1):
+                state[p] = states[t - 1, k, p] if t else start[0, k, p]
+                skipped |= p < parts and math.isnan(series[t, k, p])
+            if weight_lam < 1 and not math.isnan(state[parts]):
+                weight = state[parts] + (0.0 if skipped else weight_lam * (weight - state[parts]))
+            statistic = np.nan
+            if not skipped:
+                for p in range(parts):
+                    state[p] = lam * series[t, k, p] + (1 - lam) * state[p]
+                state[parts] = weight
+                statistic = center + measure(state[:parts], form) / weight
+            lower, upper = center + lower / weight, center + upper / weight
+            alarm = statistic < lower or statistic > upper
+            line[0], line[1], line[2], line[3] = statistic, lower, upper, alarm
+            if alarm and reset:
+                for p in range(parts + 1):
+                    state[p] = 0.0 if p < parts else np.nan

@@ -27,13 +27,17 @@ WEIGHTS = {
     "kappa_tilde": np.array([1.0, -1.0, 0.0]),
 }
 DIVERGENCES = ("entropy", "extropy", "distance")
-STATISTICS = (*WEIGHTS, "acf", *DIVERGENCES)
 
 # Two squares overlap at these offsets, in units of the delay: two share a side, two share a corner.
 OVERLAPS = {"horizontal": (0, 1), "vertical": (1, 0), "diagonal": (1, 1), "antidiagonal": (1, -1)}
 
 _ONE_SQUARE = np.array([[2, -1, -1], [-1, 2, -1], [-1, -1, 2]]) / 9
 _SHARED_SIDE = np.array([[1, 0, -1], [0, 1, -1], [-1, -1, 2]]) / 180  # between two squares' types
+
+
+def overlaps(classes: str | None) -> list[str]:
+    """The kinds of pair that a table counts. Types are uncorrelated across a single corner."""
+    return list(OVERLAPS)[: 4 if classes else 2]
 
 
 def pattern_index(values: np.ndarray) -> np.ndarray:

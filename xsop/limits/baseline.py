@@ -1,16 +1,19 @@
 """Centre and limit from in-control frames, by bootstrap. NumPy in and out, serial and deterministic."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from xsop import options
 from xsop.kernels.quadratic import log_tail
-from xsop.kernels.splitmix import seed_key
 from xsop.limits import sieve
+from xsop.limits.assurance import Shortfall, margins, shortfall
 
-RESAMPLING = ("sieve", "independent", "block")
+RESAMPLING = get_args(options.Resample)
 MIN_FRAMES = 20
 FRAMES = 700_000  # bootstrapped for a single part
 LONGEST_RUN = 2000  # beyond which the tail is extrapolated
@@ -20,40 +23,42 @@ class BaselineError(ValueError):
     """The baseline is too short or too constant to give a limit."""
 
 
-class _Bootstrap:
-    """An endless series of resampled rows."""
+@dataclass(frozen=True)
+class Estimate:
+    """What one baseline gives."""
 
-    def __init__(self, rows: np.ndarray, block: int, coefficients: np.ndarray, seed: int) -> None:
-        self.model = np.ascontiguousarray(rows), block, np.ascontiguousarray(coefficients)
-        self.position, self.past = np.uint64(seed_key(seed)), np.zeros_like(coefficients)
-
-    def draw(self, count: int) -> np.ndarray:
-        from xsop.kernels.resampling import resample_rows
-
-        order, parts = self.past.shape
-        out = np.empty((order + count, parts))
-        out[:order] = self.past
-        self.position = np.uint64(resample_rows(self.position, *self.model, out))
-        self.past = out[count:].copy()
-        return out[order:]
+    center: np.ndarray
+    limit: float  # with an assurance, before its margin
+    squares: bool
+    shortfall: Shortfall | None
 
 
-def baseline_limit(
+def assured_limits(estimates: Sequence[Estimate], assurance: float | None) -> list[float]:
+    """The final limits of charts that share their ``arl0``, and were all estimated with this ``assurance``."""
+    if assurance is None:
+        return [one.limit for one in estimates]
+    factors = margins([one.shortfall for one in estimates if one.shortfall], assurance).tolist()
+    return [one.limit * (f if one.squares else math.sqrt(f)) for one, f in zip(estimates, factors, strict=True)]
+
+
+def estimate(
     values: np.ndarray,
     *,
     lam: float,
     arl0: float,
-    side: str = "both",
-    resample: str = "sieve",
-    distance: str = "signed",
+    side: options.Side = "both",
+    resample: options.Resample = "sieve",
+    distance: Literal["signed", "squares"] = "signed",
     charts: int = 1,
+    assurance: float | None = None,
+    seasons: np.ndarray | None = None,
     seed: int = 0,
-) -> tuple[np.ndarray, float]:
+) -> Estimate:
     """The centre (parts,) and the limit of an EWMA that starts there, from in-control ``values`` (frames, parts).
 
     Frames with a NaN are left out. ``distance`` is "signed" for one part less its centre, or "squares" for the
     sum of squared distances from the centre. ``arl0`` is for the first alarm among ``charts`` charts, each with
-    a baseline of its own.
+    a baseline of its own. ``seasons`` numbers the groups of frames that were each centred and scaled beforehand.
     """
     from xsop.limits.runs import Curve, record_runs
 
@@ -61,13 +66,14 @@ def baseline_limit(
     squares = options.check_choice("distance", distance, ("signed", "squares")) == "squares"
     center, series, scale = _standardise(values, squares)
     n, parts = series.shape
-    coefficients, variance = sieve.fit(series) if resample != "independent" else (series[:0], series.var(axis=0))
+    fit = sieve.fit_independent if resample == "independent" else sieve.fit
+    coefficients, variance = fit(series)
     spreads = sieve.smoothed_variance(coefficients, variance, lam)
     if resample == "sieve":
-        bootstrap = _Bootstrap(sieve.residuals(series, coefficients, variance), 1, coefficients, seed)
+        bootstrap = sieve.Bootstrap(sieve.residuals(series, coefficients, variance), 1, coefficients, seed)
     else:  # blocks have to outlast the chart's memory
         block = min(round(max(4 / lam, 2 * n ** (1 / 3))), n // 4) if resample == "block" else 1
-        bootstrap = _Bootstrap(series, block, series[:0], seed)
+        bootstrap = sieve.Bootstrap(series, block, series[:0], seed)
 
     # Each chart is slow to start, and then adds its rate of alarms. A bootstrap knows no tail beyond its data.
     target = arl0 + (charts - 1) * max(arl0 - (1 - lam) / lam, arl0 / 2)
@@ -79,9 +85,20 @@ def baseline_limit(
     level = found.limit if squares else found.limit**2
     if reached < target:
         level = _extrapolate(level, spreads, lam, target / min(found.arl, target))
-    if resample == "sieve":
-        level *= _allowance(bootstrap, n, spreads, lam, "both" if squares else side, level, charts)
-    return center, level * scale**2 if squares else math.sqrt(level) * scale
+    short = None
+    sides: options.Side = "both" if squares else side
+    if assurance is not None:
+        seasons = np.zeros(n, int) if seasons is None else seasons[np.isfinite(values).all(axis=1)]
+        short = shortfall(series, seasons, fit, lam, sides, level, assurance, seed)
+    elif resample == "sieve":
+        level *= _allowance(bootstrap, n, spreads, lam, sides, level, charts)
+    return Estimate(center, level * scale**2 if squares else math.sqrt(level) * scale, squares, short)
+
+
+def baseline_limit(values: np.ndarray, **chart: Any) -> tuple[np.ndarray, float]:
+    """The centre and the final limit of one chart, with the options of ``estimate``."""
+    found = estimate(values, **chart)
+    return found.center, assured_limits([found], chart.get("assurance"))[0]
 
 
 def _standardise(values: np.ndarray, squares: bool) -> tuple[np.ndarray, np.ndarray, float]:
@@ -119,7 +136,7 @@ def _extrapolate(level: float, spreads: np.ndarray, lam: float, rarer: float) ->
 
 
 def _allowance(
-    bootstrap: _Bootstrap, n: int, spreads: np.ndarray, lam: float, side: str, level: float, charts: int
+    bootstrap: sieve.Bootstrap, n: int, spreads: np.ndarray, lam: float, side: str, level: float, charts: int
 ) -> float:
     """The factor on the squared limit that makes up for the centre and the model being estimated.
 
@@ -133,7 +150,11 @@ def _allowance(
     drawn = drawn - offsets[:, None]
     drawn = drawn @ np.linalg.eigh(drawn.transpose(0, 2, 1) @ drawn)[1]
     refits = sieve.smoothed_variance(*sieve.fit(np.concatenate(drawn, axis=1)), lam).reshape(copies, parts)
-    needed = _reach(spreads, offsets) if side == "both" else _reach(spreads) * np.exp(2 * offsets[:, 0] / level**0.5)
+    needed = (
+        _reach(spreads, offsets)
+        if side == "both"
+        else _reach(spreads) * np.exp(np.clip(2 * offsets[:, 0] / level**0.5, -50, 50))
+    )
     errors = np.log(needed / np.maximum(_reach(refits), 1e-3 * needed))
     if charts == 1:
         return math.exp(np.median(errors))

@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import math
 
-from xsop.kernels.theory import DIVERGENCES
 from xsop.limits import numerical
 from xsop.limits.batches import Workers
 from xsop.limits.chain import too_short
@@ -29,7 +28,7 @@ def find_limit(design: Design, method: str, runs: int | None, seed: int, workers
     """The limit by the given method, remembered within the process."""
     if method == "simulate":
         return _simulate(design, runs, seed, workers), ""
-    if design.window == 1 and design.statistic != "acf":  # the square of the plain chart
+    if design.window == 1 and design.measure.ordinal:  # the square of the plain chart
         plain, doubt = find_limit(dataclasses.replace(design, window=None, side="both"), method, runs, seed, workers)
         return dataclasses.replace(plain, limit=plain.limit**2, limit_se=2 * plain.limit * plain.limit_se), doubt
     if numerics_suffice(design):
@@ -59,14 +58,14 @@ def numerics_suffice(design: Design) -> bool:
     """Whether the numerical limit is within about 0.3%. The bounds come from comparisons with simulation."""
     lam, terms, depth = design.lam, design.terms, numerical.normal_depth(design.arl0 * design.charts)
     if not design.linear:
-        spread = 2.5 if design.statistic in DIVERGENCES else 2.3 * (design.window or 1)
-        if design.statistic == "acf":  # its lags are also slightly correlated, and do not average 0
+        spread = 2.5 if design.measure.divergent else 2.3 * (design.window or 1)
+        if not design.measure.ordinal:  # its lags are also slightly correlated, and do not average 0
             return (2 * spread * lam * (depth / 3) ** 3 + 2.5 + 0.02 / lam) * _rarity(design) < 0.003
         return spread * lam * (depth / 3) ** 3 / terms < 0.003
     _, _, skewness, kurtosis = linear_moments(design)
     if not numerical.near_normal(skewness, kurtosis):
         return False
-    if design.statistic != "acf":
+    if design.measure.ordinal:
         beyond_simulation = lam > 0.5 and not _direct(design, design.arl0 * design.charts)
         return terms >= max(36, 7 * lam * depth**2) or beyond_simulation
     if design.marginal.name != NORMAL and lam > 0.5 and design.cells < 2500:  # a discrete law may show its steps
@@ -78,7 +77,7 @@ def numerics_suffice(design: Design) -> bool:
 def stand_in(design: Design) -> Design:
     """The design on a grid that is small enough to simulate and large enough to resemble it."""
     side = max(16, 3 * (design.window or 1))
-    if design.statistic == "acf" and design.marginal.name != NORMAL:
+    if not design.measure.ordinal and design.marginal.name != NORMAL:
         side = max(side, min(round(4 * design.marginal.moments(design.cells)[1]), 64))
     reach = (design.window,) * 2 if design.window else design.delay
     rows, columns = (size - abs(d) for size, d in zip(design.shape, reach, strict=True))
@@ -91,7 +90,7 @@ def stand_in(design: Design) -> Design:
 
 def _rarity(design: Design) -> float:
     """How far a frame's statistic is from normal, as one over the number of terms that effectively make it."""
-    kurtosis = design.marginal.moments(design.cells)[1] if design.statistic == "acf" else 3
+    kurtosis = design.marginal.moments(design.cells)[1] if not design.measure.ordinal else 3
     return max(kurtosis / 3, 1) ** 2 / design.terms
 
 

@@ -1,31 +1,32 @@
 """Control limits for any chart design."""
 
 import warnings
-from typing import Any
+from typing import get_args
 
 from xsop import options
 from xsop.limits.batches import Workers
 from xsop.limits.choice import find_limit
 from xsop.limits.design import Design, Limit
+from xsop.options import ARL0, LAM, STATISTIC, Classes, LimitMethod, Pair, Side, Statistic
 
-METHODS = ("auto", "numerical", "simulate")
+METHODS = get_args(LimitMethod)
 MAX_REPLICATIONS = 10**7
 
 
 def control_limit(
-    shape: int | tuple[int, int],
-    statistic: str = "tau_tilde",
-    lam: float = 0.1,
-    arl0: float = 370,
-    delay: int | tuple[int, int] = 1,
+    shape: Pair,
+    statistic: Statistic = STATISTIC,
+    lam: float = LAM,
+    arl0: float = ARL0,
+    delay: Pair = 1,
     window: int | None = None,
-    method: str = "auto",
+    method: LimitMethod = "auto",
     replications: int | None = None,
     seed: int = 0,
     *,
-    side: str = "both",
-    marginal: Any = None,
-    classes: str | None = None,
+    side: Side = "both",
+    marginal: object = None,
+    classes: Classes | None = None,
     charts: int = 1,
     progress: bool | None = None,
 ) -> Limit:
@@ -34,7 +35,7 @@ def control_limit(
     Parameters
     ----------
     shape : int or (int, int)
-        Cells in a frame, along y and x. The papers' (m, n) is ``(m + 1, n + 1)``.
+        Cells in a frame, along y and x. The (m, n) of Adämmer et al. is ``(m + 1, n + 1)``.
     statistic : str, default "tau_tilde"
         "tau_hat", "kappa_hat", "tau_tilde", "kappa_tilde", "acf", "entropy", "extropy" or "distance".
     lam : float, default 0.1
@@ -75,6 +76,10 @@ def control_limit(
     Where the statistic is discrete, the limit has the nearest attainable run length and lies midway between
     two values of the statistic. Results are remembered within a process.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> import xsop
@@ -88,11 +93,9 @@ def control_limit(
     return _limit(design, method, replications, seed, workers)
 
 
-def local_limit(
-    *chart: Any, method: str = "auto", replications: int | None = None, seed: int = 0, progress: Any = None, **more: Any
-) -> Limit:
+def local_limit(design: Design, replications: int | None = None, seed: int = 0) -> Limit:
     """``control_limit`` for lazy callers: the same numbers, without touching the active scheduler or client."""
-    return _limit(Design.checked(*chart, **more), method, replications, seed, Workers(local=True))
+    return _limit(design, "auto", replications, seed, Workers(local=True))
 
 
 def _limit(design: Design, method: str, replications: int | None, seed: int, workers: Workers) -> Limit:

@@ -1,13 +1,15 @@
 """A checked chart design, and the limit that is found for it."""
 
+import functools
 import math
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from xsop import options
 from xsop.kernels import theory
+from xsop.kernels.statistics import STATISTICS, Measure
 from xsop.limits.marginal import Marginal
 
 MAX_CHARTS = 10**7
@@ -70,60 +72,56 @@ class Design:
     @classmethod
     def checked(
         cls,
-        shape: Any,
-        statistic: Any = "tau_tilde",
-        lam: Any = 0.1,
-        arl0: Any = 370,
-        delay: Any = 1,
-        window: Any = None,
-        side: Any = "both",
-        marginal: Any = None,
-        classes: Any = None,
-        charts: Any = 1,
+        shape: object,
+        statistic: object = options.STATISTIC,
+        lam: object = options.LAM,
+        arl0: object = options.ARL0,
+        delay: object = 1,
+        window: object = None,
+        side: object = "both",
+        marginal: object = None,
+        classes: object = None,
+        charts: object = 1,
     ) -> Self:
         """Check the user's options, alone and together."""
         shape = options.check_pair("shape", shape, most=MAX_SIDE)
-        statistic = options.check_choice("statistic", statistic, theory.STATISTICS)
-        delay = options.check_delay(delay, signed=statistic == "acf")
+        family = STATISTICS[options.check_choice("statistic", statistic, STATISTICS)]
+        delay = options.check_delay(delay, signed=not family.ordinal)
         window = options.check_window(window)
         side = options.check_choice("side", side, options.SIDES)
         classes = options.check_choice("classes", classes, (None, *theory.REFINEMENTS))
-        divergence = statistic in theory.DIVERGENCES
-        if window and divergence:
-            raise ValueError(f"window= does not go with statistic={statistic!r}. Use a type statistic or 'acf'.")
-        if window and delay != (1, 1):
-            raise ValueError(f"window={window} covers every delay up to {window}. Leave out delay=.")
-        if classes and not divergence:
-            raise ValueError(f"classes= needs one of the statistics {', '.join(theory.DIVERGENCES)}.")
-        if marginal is not None and statistic != "acf":
-            raise ValueError(f"marginal= is for statistic='acf'. The limit of {statistic!r} holds for every law.")
-        if (window or divergence) and side == "lower":
-            raise ValueError("This chart has an upper limit only. Leave out side='lower'.")
+        measure = family.at(delay, window, classes)
+        measure.check_limit(side, marginal)
         options.check_fit(shape, (window, window) if window else delay)
-        if statistic == "acf" and math.prod(shape) < 4:
+        if not measure.ordinal and math.prod(shape) < 4:
             raise ValueError(f"An autocorrelation chart needs at least 4 cells, not {shape[0]} x {shape[1]}.")
         return cls(
             shape,
-            statistic,
+            measure.statistic,
             options.check_lam(lam),
             options.check_arl0(arl0),
             delay,
             window,
-            "upper" if window or divergence else side,
+            side if measure.form == "signed" else "upper",
             classes,
             options.check_int("charts", charts, most=MAX_CHARTS),
             Marginal.of(marginal),
         )
 
+    @functools.cached_property
+    def measure(self) -> Measure:
+        """The statistic at its delays."""
+        return STATISTICS[self.statistic].at(self.delay, self.window, self.classes)
+
     @property
     def linear(self) -> bool:
         """Whether the chart smooths one number per frame, rather than summing over several."""
-        return self.window is None and self.statistic not in theory.DIVERGENCES
+        return self.measure.form == "signed"
 
     @property
     def delays(self) -> list[tuple[int, int]]:
         """The delays or lags that the chart reads."""
-        return theory.window_delays(self.window, self.statistic) if self.window else [self.delay]
+        return list(self.measure.delays)
 
     @property
     def cells(self) -> int:
@@ -139,9 +137,9 @@ class Design:
     @property
     def frame_cost(self) -> float:
         """A fixed estimate of the seconds that a simulated frame takes, to size simulations alike on all machines."""
-        if self.statistic == "acf":
+        if not self.measure.ordinal:
             return 1e-9 * (60 + self.cells + len(self.delays) * (8 + 0.08 * self.cells))
-        if self.statistic in theory.DIVERGENCES:
+        if self.measure.divergent:
             return 1e-9 * (40 + 0.8 * self.cells)
         return 1e-9 * (4 + 0.22 * self.cells + len(self.delays) * (4 + 0.05 * self.cells))
 

@@ -12,7 +12,7 @@ NORMAL = "normal"
 QUANTILES = 2**16
 
 
-def law_text(law: Any) -> str:
+def law_text(law: object) -> str:
     """The text of a law, such as ``"poisson(5)"``. ``frozen_law`` reads it back."""
     if isinstance(law, str) and law.strip() == NORMAL:
         return NORMAL
@@ -54,18 +54,18 @@ def _parse(text: str) -> Any:
     return family(*map(ast.literal_eval, call.args), **{k.arg: ast.literal_eval(k.value) for k in call.keywords})
 
 
-def _has_text(law: Any) -> bool:
+def _has_text(law: object) -> bool:
     from scipy import stats
 
     family = getattr(law, "dist", None)
     return family is not None and type(getattr(stats, str(family.name), None)) is type(family)
 
 
-def _number(value: Any) -> str:
+def _number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _unknown(law: Any) -> ValueError:
+def _unknown(law: object) -> ValueError:
     return ValueError(
         f"{law!r} is not a known law. Give 'normal', a frozen scipy.stats law, or its name and parameters "
         "as text, such as 'poisson(5)' or 'gamma(2, scale=3)'."
@@ -76,7 +76,7 @@ def _unknown(law: Any) -> ValueError:
 class Marginal:
     """What a limit needs of a law. Laws with the same text, or the same object without one, are equal."""
 
-    name: Any = NORMAL
+    name: Hashable = NORMAL
     law: Any = field(default=None, compare=False)
 
     @classmethod
@@ -85,8 +85,11 @@ class Marginal:
         if law is None or (isinstance(law, str) and law.strip() == NORMAL):
             return cls()
         law = frozen_law(law)
-        if law.ppf(1e-12) == law.ppf(1 - 1e-12):
+        low, high = law.ppf(1e-12), law.ppf(1 - 1e-12)
+        if low == high:
             raise ValueError("marginal is constant, so its frames have no autocorrelation.")
+        if np.isnan(low) or np.isnan(high):
+            raise ValueError("marginal is so extreme that SciPy cannot give its quantiles. Use a baseline instead.")
         return cls(law_text(law) if _has_text(law) else law if isinstance(law, Hashable) else object(), law)
 
     def quantiles(self) -> np.ndarray:

@@ -37,7 +37,7 @@ BOXES = {
 
 def linear_moments(design: Design) -> tuple[float, float, float, float]:
     """Mean, standard deviation, skewness and excess kurtosis of a single statistic."""
-    if design.statistic == "acf":
+    if not design.measure.ordinal:
         return _acf_moments(design.shape, design.delay, *design.marginal.moments(design.cells))
     squares, pairs = theory.complete_grid(design.shape, design.delay)
     sd = float(theory.type_sd(design.statistic, squares, pairs[0] + pairs[1]))
@@ -54,7 +54,7 @@ def linear_moments(design: Design) -> tuple[float, float, float, float]:
 
 def quadratic_moments(design: Design) -> tuple[np.ndarray, np.ndarray]:
     """Variances and means of the uncorrelated parts whose squares a chart sums, or nearly so."""
-    if design.statistic == "acf":  # lags are uncorrelated up to terms in 1 / cells, and each counts twice
+    if not design.measure.ordinal:  # lags are uncorrelated up to terms in 1 / cells, and each counts twice
         skewness, kurtosis = design.marginal.moments(design.cells)
         mean, sd, _, _ = np.array([_acf_moments(design.shape, lag, skewness, kurtosis) for lag in design.delays]).T
         return 2 * sd**2, 2**0.5 * mean

@@ -98,7 +98,7 @@ def quadratic_run_length(variances: np.ndarray, means: np.ndarray, lam: float, l
 
 def _on_lattice(design: Design) -> bool:
     """Whether earlier frames blur the whole-number counts too little to hide their steps."""
-    if not design.linear or design.statistic == "acf":
+    if not design.linear or not design.measure.ordinal:
         return False
     _, sd, skewness, kurtosis = linear_moments(design)
     return design.lam > 0.5 and (1 - design.lam) * sd * design.terms < 1 and near_normal(skewness, kurtosis)

@@ -9,12 +9,12 @@ import numpy as np
 from xsop.kernels import records
 from xsop.limits.design import Limit, nearest
 
-Span = tuple[float, float]
+LimitRange = tuple[float, float]
 BUFFER = 2**16  # numbers drawn at a time
 
 
 def record_runs(
-    draw: Callable[[int], np.ndarray], parts: int, lam: float, score: str, runs: int, span: Span, horizon: int
+    draw: Callable[[int], np.ndarray], parts: int, lam: float, score: str, runs: int, span: LimitRange, horizon: int
 ) -> np.ndarray:
     """The rows of ``records.follow_runs`` for this many runs with frames from ``draw``, sorted by value."""
     level, run = np.zeros(parts), np.array([runs, 0, 0, span[0]])
@@ -63,7 +63,7 @@ class Curve:
         """The first level with at least this run length, or the last one."""
         return min(int(np.searchsorted(self.arl, arl)), len(self.arl) - 1)
 
-    def span(self, target: float, margin: float) -> Span:
+    def span(self, target: float, margin: float) -> LimitRange:
         """Limits whose run lengths enclose the target with this factor to spare."""
         floor = float(self.levels[max(self.index(target / margin) - 1, 0)])
         return floor * (1 + 1e-9), self.midway(self.index(target * margin))

@@ -1,9 +1,34 @@
 """Autoregressions of a baseline, one per column, and the variance that they give to an EWMA."""
 
+import functools
+
 import numpy as np
 
+from xsop.kernels.splitmix import seed_key
 
-def fit(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+Model = tuple[np.ndarray, np.ndarray]
+_ANGLES = np.pi * ((np.arange(256) + 0.5) / 256) ** 2  # densest at 0, where the spectrum peaks
+
+
+class Bootstrap:
+    """An endless series of resampled rows."""
+
+    def __init__(self, rows: np.ndarray, block: int, coefficients: np.ndarray, seed: int) -> None:
+        self.model = np.ascontiguousarray(rows), block, np.ascontiguousarray(coefficients)
+        self.position, self.past = np.uint64(seed_key(seed)), np.zeros_like(coefficients)
+
+    def draw(self, count: int) -> np.ndarray:
+        from xsop.kernels.resampling import resample_rows
+
+        order, parts = self.past.shape
+        out = np.empty((order + count, parts))
+        out[:order] = self.past
+        self.position = np.uint64(resample_rows(self.position, *self.model, out))
+        self.past = out[count:].copy()
+        return out[order:]
+
+
+def fit(series: np.ndarray) -> Model:
     """Coefficients (order, columns) and innovation variances, by Yule–Walker with the order from the AIC.
 
     The order is at least 1: to overlook correlation costs far more false alarms than to allow for none.
@@ -27,6 +52,11 @@ def fit(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return best[: np.flatnonzero(best.any(axis=1)).max(initial=0) + 1], best_variance
 
 
+def fit_independent(series: np.ndarray) -> Model:
+    """The model of order 0."""
+    return series[:0], series.var(axis=0)
+
+
 def residuals(series: np.ndarray, coefficients: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """One-step errors, with mean 0 and the model's variance."""
     order, n = len(coefficients), len(series)
@@ -39,8 +69,23 @@ def residuals(series: np.ndarray, coefficients: np.ndarray, variance: np.ndarray
 
 def smoothed_variance(coefficients: np.ndarray, variance: np.ndarray, lam: float) -> np.ndarray:
     """Variance of the settled EWMA of each column's model, from its spectrum."""
-    angles = np.pi * ((np.arange(256) + 0.5) / 256) ** 2  # densest at 0, where the spectrum peaks
-    widths = np.sqrt(angles) / np.sqrt(angles).sum()
-    turns = np.exp(-1j * np.multiply.outer(angles, np.arange(1, len(coefficients) + 1)))
-    gain = np.abs(lam / (1 - (1 - lam) * np.exp(-1j * angles))) ** 2
-    return variance * ((widths * gain) @ np.abs(1 - turns @ coefficients) ** -2)
+    return variance * (_weights(lam) @ _spectrum(coefficients))
+
+
+def step_variance(coefficients: np.ndarray, variance: np.ndarray, lam: float) -> np.ndarray:
+    """Variance of that EWMA's change from one frame to the next."""
+    return variance * ((_weights(lam) * (2 - 2 * np.cos(_ANGLES))) @ _spectrum(coefficients))
+
+
+def _weights(lam: float) -> np.ndarray:
+    widths = np.sqrt(_ANGLES) / np.sqrt(_ANGLES).sum()
+    return widths * np.abs(lam / (1 - (1 - lam) * np.exp(-1j * _ANGLES))) ** 2
+
+
+def _spectrum(coefficients: np.ndarray) -> np.ndarray:
+    return np.abs(1 - _turns(len(coefficients)) @ coefficients) ** -2
+
+
+@functools.cache
+def _turns(order: int) -> np.ndarray:
+    return np.exp(-1j * np.multiply.outer(_ANGLES, np.arange(1, order + 1)))

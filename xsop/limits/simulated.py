@@ -11,8 +11,8 @@ import numpy as np
 from xsop.limits import chain
 from xsop.limits.batches import Workers
 from xsop.limits.design import Design, Limit
-from xsop.limits.frames import Frames
-from xsop.limits.runs import Curve, Span, record_runs
+from xsop.limits.frames import SimulatedFrames
+from xsop.limits.runs import Curve, LimitRange, record_runs
 
 MAX_BATCHES = 4096
 STREAMS = 2**20  # set aside for each pass
@@ -23,7 +23,7 @@ def simulated_limit(design: Design, target: float, runs: int, seed: int, workers
     # Without a limit on one side, a chart may stay away on that side for many times 1 / lam frames.
     wander = min(1 / design.lam, 30 * target) if design.linear and design.side != "both" else 0
 
-    def run(stage: int, count: int, span: Span, lengths: float, label: str) -> Curve:
+    def run(stage: int, count: int, span: LimitRange, lengths: float, label: str) -> Curve:
         horizon = math.ceil(lengths * (target + wander)) + 3
         batches = min(max(round(count * target * design.frame_cost / 0.05), 4), count // 8, MAX_BATCHES)
         jobs = [
@@ -49,6 +49,6 @@ def simulated_limit(design: Design, target: float, runs: int, seed: int, workers
     return curve.limit(target, design.charts)
 
 
-def _batch(design: Design, seed: int, stream: int, runs: int, span: Span, horizon: int) -> np.ndarray:
-    frames = Frames(design, seed, stream)
+def _batch(design: Design, seed: int, stream: int, runs: int, span: LimitRange, horizon: int) -> np.ndarray:
+    frames = SimulatedFrames(design, seed, stream)
     return record_runs(frames.draw, frames.parts, design.lam, frames.score, runs, span, horizon)

@@ -12,7 +12,7 @@ import numpy as np
 from xsop.kernels.theory import divergence
 from xsop.limits.batches import Workers
 from xsop.limits.design import Design, Limit
-from xsop.limits.frames import Frames
+from xsop.limits.frames import SimulatedFrames
 from xsop.limits.simulated import STREAMS
 
 BATCHES = 8
@@ -39,7 +39,7 @@ def split_limit(design: Design, target: float, frames: float, seed: int, workers
 
 def _climb(design: Design, seed: int, stream: int, trials: int, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Rising levels, and the log of the number of excursions per frame that pass them."""
-    frames = Frames(design, seed, stream)
+    frames = SimulatedFrames(design, seed, stream)
     states, base, rate = _departures(frames, trials)
     levels, log_rates = [], []
     for _ in range(40):
@@ -60,7 +60,7 @@ def _climb(design: Design, seed: int, stream: int, trials: int, least: float) ->
     return np.concatenate(levels), np.concatenate(log_rates)
 
 
-def _departures(frames: Frames, count: int) -> tuple[np.ndarray, float, float]:
+def _departures(frames: SimulatedFrames, count: int) -> tuple[np.ndarray, float, float]:
     """States of settled charts that have just passed their median, that median, and how often they pass it."""
     states = np.zeros((max(count // 4, 250), frames.parts))
     for _ in range(math.ceil(3 / frames.design.lam)):
@@ -74,7 +74,7 @@ def _departures(frames: Frames, count: int) -> tuple[np.ndarray, float, float]:
     return departures, base, len(departures) / (steps * len(states))
 
 
-def _excursions(frames: Frames, states: np.ndarray, base: float) -> tuple[np.ndarray, ...]:
+def _excursions(frames: SimulatedFrames, states: np.ndarray, base: float) -> tuple[np.ndarray, ...]:
     """Follow each state until it is back at the base. Returns the trial, score and state of every record, in time."""
     trial, best = np.arange(len(states)), _score(frames, states)
     found = [(trial, best, states)]
@@ -87,11 +87,11 @@ def _excursions(frames: Frames, states: np.ndarray, base: float) -> tuple[np.nda
     return tuple(map(np.concatenate, zip(*found, strict=True)))
 
 
-def _step(frames: Frames, states: np.ndarray) -> np.ndarray:
+def _step(frames: SimulatedFrames, states: np.ndarray) -> np.ndarray:
     return (1 - frames.design.lam) * states + frames.design.lam * frames.draw(len(states))
 
 
-def _score(frames: Frames, states: np.ndarray) -> np.ndarray:
+def _score(frames: SimulatedFrames, states: np.ndarray) -> np.ndarray:
     if frames.score == "squares":
         return np.einsum("ij,ij->i", states, states)
     if frames.score in ("entropy", "extropy"):

@@ -1,49 +1,36 @@
 """From a cube or a map to a few integers per frame and zone. This is the one read of the cube."""
 
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts import blocks
-from xsop.charts.settings import COUNTING, GRID, MIN_SQUARES, stored
-from xsop.charts.sources import OWN_DIMS, SHARES, Source
-from xsop.charts.zones import Span, Zones, block_layout, check_extent, find_zones
-from xsop.cube.labels import TIE_HASH, frame_keys
-from xsop.cube.missing import Cells, find_cells
-from xsop.cube.results import own_coords, to_attrs
+from xsop.cube import blockwise
+from xsop.cube.metadata import own_coords, to_attrs
+from xsop.cube.missing import MissingRule
+from xsop.cube.stored import quickest_cells
+from xsop.cube.times import frame_keys
+from xsop.cube.undeclared import warn_of_codes
+from xsop.cube.zones import BlockExtent, Zones, block_layout, find_zones
 from xsop.kernels import theory
-from xsop.options import check_delay, check_fit
+from xsop.kernels.theory import overlaps
+from xsop.options import check_fit
+from xsop.patterns.inputs import OWN_DIMS, Source
+from xsop.patterns.options import MIN_SQUARES, SHARES, CountOptions
 
 INNER = ("_seed", "_delay", "_field")  # the last dimensions of a table
+Delays = tuple[tuple[int, int], ...]
 
 
-def overlaps(classes: str | None) -> list[str]:
-    """The kinds of pair that a table counts. Types are uncorrelated across a single corner."""
-    return list(theory.OVERLAPS)[: 4 if classes else 2]
-
-
-def delays_of(settings: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
-    """The one delay, or all those of the window."""
-    statistic = settings.get("statistic") or ""
-    if settings["window"] is None:
-        return (check_delay(settings["delay"], signed=statistic == "acf"),)
-    if settings["delay"] != (1, 1):
-        raise ValueError("window= covers every delay up to its size. Give window= or delay=, not both.")
-    return tuple(theory.window_delays(settings["window"], statistic))
-
-
-def record(source: Source, settings: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+def record(source: Source, counting: CountOptions, **more: object) -> dict[str, object]:
     """The attributes that say how a result was counted."""
-    return to_attrs({**source.about, **{name: settings[name] for name in COUNTING}, "tie_hash": TIE_HASH, **more})
+    return to_attrs(source.about.to_attrs() | counting.to_attrs() | more)
 
 
-def count(
-    source: Source, settings: Mapping[str, Any], classes: str | None, seeds: int = 1, start: int = 0
-) -> xr.DataArray:
+def count(source: Source, counting: CountOptions, classes: str | None, seeds: int = 1, start: int = 0) -> xr.DataArray:
     """The table (time, further dims, zone dims, *INNER) of any source, lazy if that is.
 
     Its fields are the count of each class (see ``theory.class_of``), then the pairs of each of ``overlaps``.
@@ -51,23 +38,23 @@ def count(
     """
     if source.step in SHARES:
         return _from_shares(source, classes)
-    squares, keys = plan_squares(source, settings, classes, seeds, start)
+    squares, cube, keys = plan_squares(source, counting, classes, seeds, start)
     halo = np.max(squares.delays, axis=0) * (1 if source.step else 2)  # a pair of squares spans two delays
     fields = int(theory.class_of(classes).max()) + 1 + len(overlaps(classes))
     shape = tuple(squares.zones.sizes.values()), (seeds, len(squares.delays), fields)
-    table = blocks.sum_blocks(squares.count, source.data, keys, tuple(halo.tolist()), *shape, np.int64)
+    table = blockwise.sum_blocks(squares.count, cube, keys, tuple(halo.tolist()), *shape, np.int64)
     return _labelled(table, source, squares.zones)
 
 
-def autocorrelations(source: Source, settings: Mapping[str, Any]) -> xr.DataArray:
+def autocorrelations(source: Source, counting: CountOptions, lags: Delays) -> xr.DataArray:
     """As ``count``, with the fields of ``kernels.acf`` for each lag."""
     if source.step:
         raise ValueError(f'statistic="acf" needs the values, which .{source.step}() has dropped. Start from the cube.')
-    lags, zones, cells = _plan(source, settings)
+    zones, cube, cells = _plan(source, counting, lags)
     kernel = functools.partial(_autocorrelate, cells, zones, lags)
     no_keys = np.zeros((*source.data.shape[:-2], 1), np.uint64)
     shape = tuple(zones.sizes.values()), (1, len(lags), 4)
-    table = blocks.sum_blocks(kernel, blocks.whole_frames(source.data), no_keys, (0, 0), *shape, float)
+    table = blockwise.sum_blocks(kernel, blockwise.whole_frames(cube), no_keys, (0, 0), *shape, float)
     return _labelled(table, source, zones)
 
 
@@ -75,10 +62,10 @@ def autocorrelations(source: Source, settings: Mapping[str, Any]) -> xr.DataArra
 class Squares:
     """All that a block needs to find its squares' classes. It travels with each task, so it stays small."""
 
-    cells: Cells
+    cells: MissingRule
     zones: Zones
     delays: tuple[tuple[int, int], ...]
-    random: bool
+    ties: str
     classes: str | None
     recode: tuple[int, ...] | None  # for a map: the class, from 1, of each of its codes
 
@@ -87,8 +74,9 @@ class Squares:
         from xsop.kernels.maps import map_squares
 
         if self.recode is None:
-            lookup = theory.class_of(self.classes)
-            return map_squares(*self.cells.ordered(block), keys if self.random else None, delay, lookup, origin)
+            lookup, used = theory.class_of(self.classes), keys if self.ties == "random" else None
+            warn_of_codes(block, self.cells)
+            return map_squares(*self.cells.ordered(block), used, delay, lookup, origin, self.ties == "drop")
         values = block if block.dtype.kind in "iu" else np.nan_to_num(block)
         whole = values.dtype.kind in "iu" or bool((values == np.round(values)).all())
         if values.size and not (whole and 0 <= values.min() <= values.max() < len(self.recode)):
@@ -98,14 +86,19 @@ class Squares:
         codes = np.array(self.recode, np.uint8)[values.astype(np.uint8, copy=False)]
         return np.pad(codes, [(0, 0)] * (block.ndim - 2) + [(0, delay[0]), (0, delay[1])])
 
-    def count(self, block: np.ndarray, keys: np.ndarray, rows: Span, columns: Span) -> tuple[np.ndarray, np.ndarray]:
+    def count(
+        self, block: np.ndarray, keys: np.ndarray, rows: BlockExtent, columns: BlockExtent
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The zones that the block touches, and its table for them."""
         from xsop.kernels.squares import count_codes, count_types
 
         origin = rows[0], columns[0]
-        if self.recode is None and self.classes is None:
+        by_map = self.classes == "patterns" or (self.classes and self.zones.regions)  # see ``beside`` in count_codes
+        if self.recode is None and not by_map:
             layout = block_layout(self.zones, rows, columns, self.delays)
-            return layout.zones, count_types(*self.cells.ordered(block), keys if self.random else None, layout, origin)
+            used, drop = keys if self.ties == "random" else None, self.ties == "drop"
+            warn_of_codes(block, self.cells)
+            return layout.zones, count_types(*self.cells.ordered(block), used, layout, origin, drop, self.classes)
         number, tables = int(theory.class_of(self.classes).max()) + 1, []
         for delay in self.delays:
             spans = (rows, columns)
@@ -119,41 +112,41 @@ class Squares:
 
 
 def plan_squares(
-    source: Source, settings: Mapping[str, Any], classes: str | None, seeds: int = 1, start: int = 0
-) -> tuple[Squares, np.ndarray]:
-    """What the blocks of a cube or map need, and the keys (..., seed) of its frames."""
+    source: Source, counting: CountOptions, classes: str | None, seeds: int = 1, start: int = 0
+) -> tuple[Squares, xr.DataArray, np.ndarray]:
+    """What the blocks of a cube or map need, the array to take them from, and the keys (..., seed) of its frames."""
     assert source.grid is not None
     _check_uncut(source)
-    delays, zones, cells = _plan(source, settings)
-    random, recode = settings["ties"] == "random" and not source.step, None
-    if source.step:
-        held = "patterns" if source.step == "patterns" else source.fixed["classes"]
-        recode = (0, *(_merging(held, classes, source.step).argmax(axis=1) + 1).tolist())
+    delays = counting.delays
+    zones, cube, cells = _plan(source, counting, delays)
+    random, recode = counting.ties == "random" and not source.step, None
+    if source.earlier:
+        held = "patterns" if source.step == "patterns" else source.earlier.counting.classes
+        recode = (0, *(_merging(held, classes, source.earlier.name).argmax(axis=1) + 1).tolist())
     keys = np.zeros((*source.data.shape[:-2], seeds), np.uint64)
     for k in range(seeds if random else 0):
-        keys[..., k] = frame_keys(source.data, source.data.dims[:-2], source.time, settings["seed"] + k, start)
-    return Squares(cells, zones, delays, random, classes, recode), keys
+        keys[..., k] = frame_keys(source.data, source.data.dims[:-2], source.time, counting.seed + k, start)
+    return Squares(cells, zones, delays, counting.ties, classes, recode), cube, keys
 
 
-def _plan(source: Source, settings: Mapping[str, Any]) -> tuple[tuple[tuple[int, int], ...], Zones, Cells]:
+def _plan(source: Source, counting: CountOptions, delays: Delays) -> tuple[Zones, xr.DataArray, MissingRule]:
     assert source.grid is not None
-    delays, zones = delays_of(settings), find_zones(source.grid, settings)
+    zones = find_zones(source.grid, counting.tile, counting.regions)
     widest = max(delays, key=lambda delay: abs(delay[0]) + abs(delay[1]))
     check_fit(zones.shape, widest)
     if zones.tile:
         check_fit(zones.tile, widest, "tile")
-    cells = find_cells(source.data, *((0, None) if source.step else (settings["missing"], settings["valid"])))
-    return delays, zones, cells
+    return zones, *quickest_cells(source.data, *((0, None) if source.step else (counting.missing, counting.valid)))
 
 
 def _check_uncut(source: Source) -> None:
     """A map of tiles or regions has its borders blanked, so it must still lie on the grid it was made on."""
-    if "tile" not in source.fixed:
+    if source.earlier is None or "tile" not in source.earlier.settled:
         return
-    made_on, cure = stored(source.data.attrs, GRID), "Crop or flip the cube, and not its map."
-    if made_on["shape"] != source.about["shape"]:
+    made_on, cure = source.earlier.grid, "Crop or flip the cube, and not its map."
+    if made_on.shape != source.about.shape:
         raise ValueError(f"This map of tiles or regions has been cropped. {cure}")
-    check_extent(source.about, made_on, "This map of tiles or regions is", "its cube", cure)
+    source.about.check_extent(made_on, "This map of tiles or regions is", "its cube", cure)
 
 
 def _merging(held: str | None, wanted: str | None, step: str) -> np.ndarray:
@@ -164,10 +157,17 @@ def _merging(held: str | None, wanted: str | None, step: str) -> np.ndarray:
     return shared.astype(np.int64)
 
 
-def _autocorrelate(cells: Cells, zones: Zones, lags: Any, block: np.ndarray, *_: Any) -> tuple[np.ndarray, np.ndarray]:
+def _autocorrelate(
+    cells: MissingRule, zones: Zones, lags: Delays, block: np.ndarray, *_: object
+) -> tuple[np.ndarray, np.ndarray]:
     from xsop.kernels.acf import autocorrelate
 
-    table = autocorrelate(cells.as_float(block), lags, zones.labels(), zones.count)
+    warn_of_codes(block, cells)
+    if cells.scale > 0 and block.itemsize <= 8 and not np.ma.is_masked(block):  # ``ordered`` keeps their values
+        values, gaps = cells.ordered(block)
+        table = autocorrelate(values, lags, zones.labels(), zones.count, gaps, (cells.scale, cells.offset))
+    else:
+        table = autocorrelate(cells.as_float(block), lags, zones.labels(), zones.count)
     return np.arange(zones.count), table[..., None, :, :]
 
 
@@ -180,10 +180,11 @@ def _labelled(table: Any, source: Source, zones: Zones) -> xr.DataArray:
 
 def _from_shares(source: Source, classes: str | None) -> xr.DataArray:
     """The table again, from the coordinates that ``frequencies`` and ``ewma`` carry."""
-    shares, held = source.data, source.fixed["classes"]
+    assert source.earlier is not None
+    shares, held, window = source.data, source.earlier.counting.classes, source.earlier.counting.window
     merging = _merging(held, classes, str(source.step))
     names = ["counts", *(f"n_{overlap}" for overlap in overlaps(classes))]
-    sizes = {"type": len(merging), **({"delay": source.fixed["window"] ** 2} if source.fixed["window"] else {})}
+    sizes = {"type": len(merging), **({"delay": window**2} if window else {})}
     if not all(name in shares.coords for name in names) or any(shares.sizes.get(dim) != n for dim, n in sizes.items()):
         raise ValueError(f"The result of .{source.step}() has lost its counts or some of its types. Pass it whole.")
     shares = shares.sortby("type") if not shares.indexes["type"].is_monotonic_increasing else shares
@@ -191,7 +192,7 @@ def _from_shares(source: Source, classes: str | None) -> xr.DataArray:
     dims += [dim for dim in OWN_DIMS if dim in shares.dims and dim not in sizes]
     order = {dim: shares.sizes.get(dim, 1) for dim in (*dims, "_seed", "delay")}
     counts = xr.apply_ufunc(
-        _vouched,
+        _checked_counts,
         shares["counts"].variable,
         shares.variable,
         kwargs={"step": source.step},
@@ -207,11 +208,11 @@ def _from_shares(source: Source, classes: str | None) -> xr.DataArray:
     coords = {name: coord for name, coord in own_coords(shares, dims).items() if name not in (*names, "n_squares")}
     coords = {name: coord for name, coord in coords.items() if str(name).removeprefix("n_") not in theory.OVERLAPS}
     if not isinstance(table, np.ndarray):
-        table = blocks.regular(table.rechunk({-3: -1, -2: -1, -1: -1}), range(len(dims)))
+        table = blockwise.regular(table.rechunk({-3: -1, -2: -1, -1: -1}), range(len(dims)))
     return xr.DataArray(table, coords, (*dims, *INNER))
 
 
-def _vouched(counts: np.ndarray, shares: np.ndarray, step: str) -> np.ndarray:
+def _checked_counts(counts: np.ndarray, shares: np.ndarray, step: str) -> np.ndarray:
     """The counts behind shares, with none where the user has masked them. Other changes are refused."""
     counts = np.nan_to_num(counts)
     total = counts.sum(axis=-1, keepdims=True)

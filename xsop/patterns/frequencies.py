@@ -1,49 +1,53 @@
 """The shares of the types in each frame, plain or smoothed. Both carry the counts, so that steps chain."""
 
+import dataclasses
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.counting import INNER, count, delays_of, overlaps, record
-from xsop.charts.geometry import find_geometry
-from xsop.charts.measures import Measure
-from xsop.charts.scan import along_time, scan
-from xsop.charts.settings import MIN_SQUARES, with_defaults
-from xsop.charts.sources import Source, open_source
-from xsop.cube.results import check_free, own_coords, placed
-from xsop.kernels.theory import CLASS_NAMES
+from xsop.cube.metadata import check_free, own_coords, placed
+from xsop.cube.scan import along_time, scan
+from xsop.kernels.statistics import STATISTICS
+from xsop.kernels.theory import CLASS_NAMES, overlaps
+from xsop.options import LAM, STATISTIC, Given, check_lam, take_over
+from xsop.patterns.counts import INNER, count, record
+from xsop.patterns.inputs import Source, open_counting
+from xsop.patterns.options import MIN_SQUARES, CountOptions
+from xsop.patterns.zone_sizes import find_geometry
 
 
-def frequencies(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.DataArray:
+def frequencies(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.DataArray:
     """Each type's share of the complete squares; NaN where there is none."""
-    source, settings, table = _counted(obj, given)
-    counts = table.data[..., 0, :, : -len(overlaps(settings["classes"]))]
+    source, counting, table = _counted(obj, given)
+    counts = table.data[..., 0, :, : -len(overlaps(counting.classes))]
     shares = _divide(counts) if isinstance(counts, np.ndarray) else counts.map_blocks(_divide, dtype=float)
-    return _dressed(shares, table, "frequencies", "share of the squares", record(source, settings), settings)
+    return _to_dataset(shares, table, "frequencies", "share of the squares", record(source, counting), counting)
 
 
-def ewma(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> xr.DataArray:
+def ewma(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.DataArray:
     """The shares smoothed from equal ones. A skipped frame gives NaN and leaves the level as it was."""
-    source, settings, table = _counted(obj, given)
+    source, counting, table = _counted(obj, given)
     table, time = along_time(table, source.time, "ewma")
-    measure = Measure.of({**settings, "statistic": "distance"})
-    least = np.clip(measure.size(find_geometry(table, {**source.about, **settings}, measure).table), 1, MIN_SQUARES)
-    step = functools.partial(_smooth, lam=settings["lam"], pairs=len(overlaps(settings["classes"])))
-    state = np.zeros((*table.shape[1:-3], len(measure.delays), 7 if settings["classes"] else 4))
+    lam = None if given["lam"] is None else check_lam(given["lam"])
+    lam = take_over({"lam": lam}, source.earlier.settled if source.earlier else {}, str(source.earlier))["lam"] or LAM
+    measure = STATISTICS[STATISTIC].at(counting.delay, counting.window)
+    measure = dataclasses.replace(measure, classes=counting.classes)  # only its sizes are needed
+    least = np.clip(measure.size(find_geometry(table, counting, source.about.shape, measure).table), 1, MIN_SQUARES)
+    step = functools.partial(_smooth, lam=lam, pairs=len(overlaps(counting.classes)))
+    state = np.zeros((*table.shape[1:-3], len(measure.delays), 7 if counting.classes else 4))
     shares = scan(step, table.data, np.zeros(len(table), np.int8), state, least)["shares"]
-    attrs = record(source, settings, time_dim=time, lam=settings["lam"])
-    return _dressed(shares, table, "ewma", "smoothed share of the squares", attrs, settings)
+    attrs = record(source, counting, time_dim=time, lam=lam)
+    return _to_dataset(shares, table, "ewma", "smoothed share of the squares", attrs, counting)
 
 
-def _counted(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> tuple[Source, dict[str, Any], xr.DataArray]:
-    source = open_source(obj, given)
-    settings = with_defaults(source.options, lam=0.1)
-    table = count(source, settings, settings["classes"])
+def _counted(obj: xr.DataArray | xr.Dataset, given: Given) -> tuple[Source, CountOptions, xr.DataArray]:
+    source, counting = open_counting(obj, given)
+    table = count(source, counting, counting.classes)
     check_free(("type", "delay"), table.dims)
-    return source, settings, table
+    return source, counting, table
 
 
 def _divide(counts: np.ndarray) -> np.ndarray:
@@ -52,7 +56,7 @@ def _divide(counts: np.ndarray) -> np.ndarray:
 
 
 def _smooth(
-    table: np.ndarray, _: Any, state: np.ndarray, least: np.ndarray, lam: float, pairs: int
+    table: np.ndarray, _: object, state: np.ndarray, least: np.ndarray, lam: float, pairs: int
 ) -> dict[str, np.ndarray]:
     from xsop.kernels.smoothing import smooth
 
@@ -62,19 +66,19 @@ def _smooth(
     return {"shares": np.where(used, states[..., :-1] + equal, np.nan), "state": states}
 
 
-def _dressed(
-    shares: Any, table: xr.DataArray, step: str, long_name: str, attrs: dict[str, Any], settings: Mapping[str, Any]
+def _to_dataset(
+    shares: Any, table: xr.DataArray, step: str, long_name: str, attrs: dict[str, object], counting: CountOptions
 ) -> xr.DataArray:
     """Label shares (..., delay, class), and attach the table as coordinates."""
-    classes, kinds = settings["classes"], overlaps(settings["classes"])
+    classes, kinds = counting.classes, overlaps(counting.classes)
     dims: tuple[Hashable, ...] = table.dims[: -len(INNER)]
     coords: dict[Hashable, Any] = {**own_coords(table, dims)}
     fields = table.data[..., 0, :, :]
-    if settings["window"] is None:
+    if counting.window is None:
         shares, fields = shares[..., 0, :], fields[..., 0, :]
     else:
         dims = (*dims, "delay")
-        for name, values in zip(("dy", "dx"), np.transpose(delays_of(settings)), strict=True):
+        for name, values in zip(("dy", "dx"), np.transpose(counting.delays), strict=True):
             coords[name] = ("delay", values, {"long_name": f"delay along {name[1]}", "units": "1"})
     counts = fields[..., : -len(kinds)]
     about = {"long_name": f"{classes} class: {', '.join(CLASS_NAMES)}" if classes else "ordinal type"}

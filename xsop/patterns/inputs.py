@@ -1,80 +1,85 @@
 """What a pattern method starts from: a cube, or the result of an earlier step, whose options it takes over."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 
-from xsop.charts.form import is_chart, take_over
-from xsop.charts.regions import Regions, as_regions
-from xsop.charts.settings import COUNTING, GRID, checked, stored
-from xsop.charts.zones import Grid
 from xsop.cube.axes import find_time, find_variable
-from xsop.cube.frames import arrange
-from xsop.cube.labels import with_time_labels
+from xsop.cube.frames import Frames, arrange
+from xsop.cube.regions import as_regions
+from xsop.cube.times import with_time_labels
+from xsop.io.polygons import read_regions
+from xsop.options import Given
+from xsop.patterns.options import MAPS, SHARES, CountOptions, GridInfo, Selection, Step
+from xsop.results.chart import is_chart
 
-MAPS = ("patterns", "types")
-SHARES = ("frequencies", "ewma")
-PLACING = ("var", "time", "y", "x")
 OWN_DIMS = ("tile_y", "tile_x", "region", "delay", "type")
 
 
 @dataclass(frozen=True)
 class Source:
-    """The input, and the options that hold for it so far. Those still open are None."""
+    """The input, with time first."""
 
     data: xr.DataArray
-    step: str | None  # one of MAPS or SHARES, or None for a cube
-    time: Any
-    order: tuple[Any, ...]  # the dimensions as they came
-    grid: Grid | None  # None for shares
-    about: dict[str, Any]  # the variable and the grid, as a result records them
-    fixed: dict[str, Any]  # the options that the earlier step has settled
-    options: dict[str, Any]
+    earlier: Step | None  # None for a cube
+    order: tuple[Hashable, ...]  # the dimensions as they came
+    grid: Frames | None  # None for shares
+    about: GridInfo
+
+    @property
+    def step(self) -> str | None:
+        """The name of the earlier step."""
+        return self.earlier.name if self.earlier else None
+
+    @property
+    def time(self) -> Hashable | None:
+        """The time dimension, if one is known."""
+        return self.about.time_dim
+
+    def on_grid(self, given: Given) -> Given:
+        """``given``, with its regions checked against this grid."""
+        regions = read_regions(given.get("regions"), given.get("regions_crs"), given.get("regions_name"))
+        if regions is None:
+            return given
+        axes = self.grid.axes if self.grid else dict.fromkeys((self.about.y_dim, self.about.x_dim))
+        return {**given, "regions": as_regions(regions, self.about.shape, axes, self.data.coords)}
 
 
-def open_source(obj: xr.DataArray | xr.Dataset, given: Mapping[str, Any]) -> Source:
-    """Check the options, find the variable and its axes, and take over what an earlier step has settled."""
+def open_counting(obj: xr.DataArray | xr.Dataset, given: Given) -> tuple[Source, CountOptions]:
+    """The input of a method, and how it is to be counted."""
+    source = open_source(obj, Selection.of(given))
+    return source, CountOptions.resolve(source.on_grid(given), source.earlier)
+
+
+def open_source(obj: xr.DataArray | xr.Dataset, selection: Selection) -> Source:
+    """Find the variable, its axes, and the step that made it."""
     if is_chart(obj):
         raise ValueError("This is a chart already. To go on with it, call .sop.chart(resume=chart) on the new frames.")
-    options = checked({name: value for name, value in given.items() if name not in PLACING})
-    var, time, y, x = (given.get(name) for name in PLACING)
-    data = _variable(obj, var)
-    step, order = data.attrs.get("xsop_step"), data.dims
-    fixed = {} if step is None else _settled(data.attrs, step)
-    about: dict[str, Any] = (
-        stored(data.attrs, GRID) if step else {"variable": None if data.name is None else str(data.name)}
-    )
-    if step and time is None and data.attrs.get("time_dim") in data.dims:
-        time = data.attrs["time_dim"]
+    data, time, y, x = _variable(obj, selection.var), selection.time, selection.y, selection.x
+    earlier, order = Step.from_attrs(data.attrs), data.dims
+    if earlier is None:
+        grid = Frames(*arrange(data, time, y, x))
+        return Source(grid.data, None, order, grid, GridInfo.of(grid, data.name))
 
-    grid = None
-    if step in SHARES:
+    about = earlier.grid
+    if time is None and about.time_dim in data.dims:
+        time = about.time_dim
+    if earlier.name in SHARES:
         time = find_time(data, time, taken=OWN_DIMS)
         data = with_time_labels(data, time).transpose(*([] if time is None else [time]), ...)
-    elif step in MAPS:
-        if data.dtype.kind == "b":
-            raise ValueError(
-                f"This array has the attributes of a map of {step}, but not its values. Use .drop_attrs()."
-            )
-        y, x = (name or (about[key] if about[key] in data.dims else None) for name, key in ((y, "y_dim"), (x, "x_dim")))
-        grid = Grid(*arrange(data, time, y, x), lost=fixed["delay"])
-    else:
-        grid = Grid(*arrange(data, time, y, x))
-    if grid:
-        data, time, about = grid.data, grid.time, {**about, **grid.settings()}
-    about["time_dim"] = time
-
-    if fixed.get("regions") is not None:
-        fixed["regions"] = Regions(fixed["regions"], about["shape"])
-    if options.get("regions") is not None:
-        axes = grid.axes if grid else dict.fromkeys((about["y_dim"], about["x_dim"]))
-        options["regions"] = as_regions(options["regions"], about["shape"], axes, data.coords)
-    return Source(data, step, time, order, grid, about, fixed, take_over(options, fixed, f"the earlier .{step}()"))
+        return Source(data, earlier, order, None, dataclasses.replace(about, time_dim=time))
+    if earlier.name in MAPS and data.dtype.kind == "b":
+        raise ValueError(
+            f"This array has the attributes of a map of {earlier.name}, but not its values. Use .drop_attrs()."
+        )
+    y, x = (name or (dim if dim in data.dims else None) for name, dim in ((y, about.y_dim), (x, about.x_dim)))
+    grid = Frames(*arrange(data, time, y, x), lost=earlier.counting.delay)
+    return Source(grid.data, earlier, order, grid, GridInfo.of(grid, about.variable))
 
 
-def _variable(obj: xr.DataArray | xr.Dataset, var: Any) -> xr.DataArray:
+def _variable(obj: xr.DataArray | xr.Dataset, var: Hashable | None) -> xr.DataArray:
     """As ``find_variable``, but an earlier result need not be a grid, and answers to its cube's name."""
     arrays = [obj] if isinstance(obj, xr.DataArray) else list(obj.data_vars.values())
     results = [array for array in arrays if "xsop_step" in array.attrs]
@@ -83,12 +88,3 @@ def _variable(obj: xr.DataArray | xr.Dataset, var: Any) -> xr.DataArray:
         if alone or (var is not None and var == results[0].attrs.get("variable")):
             var = results[0].name
     return find_variable(obj, var)
-
-
-def _settled(attrs: Mapping[Any, Any], step: str) -> dict[str, Any]:
-    settled = stored(attrs, (*COUNTING, "lam") if step == "ewma" else COUNTING)
-    if step in MAPS and settled["tile"] is None and settled["regions"] is None:
-        del settled["tile"], settled["regions"]  # a map of the whole grid can still be divided
-    if step == "patterns":
-        del settled["classes"]
-    return settled

@@ -1,18 +1,17 @@
 """What each zone would hold without gaps, and the limit that goes with that."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.counting import INNER
-from xsop.charts.measures import Measure
-from xsop.charts.regions import Regions
-from xsop.cube.labels import in_memory
+from xsop.cube.regions import Regions
+from xsop.cube.times import in_memory
 from xsop.kernels.layout import squares_inside
+from xsop.kernels.statistics import Measure
+from xsop.patterns.counts import INNER
+from xsop.patterns.options import CountOptions
 
 # A region borrows the limit of a grid with about as many squares. Few such grids, so few limits to find.
 _STAND_INS = sorted(
@@ -22,7 +21,7 @@ _MOST_RECTANGLES = 8
 
 
 @dataclass(frozen=True)
-class Geometry:
+class ZoneSizes:
     """Per zone, in arrays that broadcast against a table's slices."""
 
     table: np.ndarray  # (..., delay, field) of the zone without gaps
@@ -34,55 +33,33 @@ class Geometry:
         ratio = np.sqrt((measure.sd(self.table) ** 2).sum(axis=-1) / (reference**2).sum(axis=-1))
         return reference * ratio[..., None], ratio
 
-    def per_shape(self, function: Any, tail: tuple[int, ...] = ()) -> np.ndarray:
+    def per_shape(self, function: Callable[[tuple[int, int]], object], tail: tuple[int, ...] = ()) -> np.ndarray:
         """``function`` of each zone's shape, called once per distinct one."""
         packed, index = np.unique(self.shape[..., 0] * 2**31 + self.shape[..., 1], return_inverse=True)
         values = np.array([function(divmod(shape, 2**31)) for shape in packed.tolist()], float)
         return values[index.ravel()].reshape((*self.shape.shape[:-1], *tail))
 
 
-def find_geometry(table: xr.DataArray, settings: Mapping[str, Any], measure: Measure) -> Geometry:
+def find_geometry(table: xr.DataArray, counting: CountOptions, shape: tuple[int, int], measure: Measure) -> ZoneSizes:
     """The geometry of the zones in a table with time first. They are known by coordinates, so a selection works."""
     slices = table.dims[1 : -len(INNER)]
 
     def spread(name: str) -> np.ndarray:
         if name not in table.coords:
             raise ValueError(f"The earlier result has lost its coordinate {name!r}. Pass it whole.")
-        return in_memory(table[name]).set_dims(slices).values.astype(np.int64)
+        return in_memory(table[name]).set_dims(slices).values
 
-    if settings["regions"] is not None:
-        tables, shapes = _region_geometry(settings["regions"], measure)
-        index = np.searchsorted(settings["regions"].values, spread("region"))
-        return Geometry(tables[index], shapes[index])
+    if counting.regions is not None:
+        tables, shapes = _region_geometry(counting.regions, measure)
+        index = np.searchsorted(counting.regions.values, spread("region"))
+        return ZoneSizes(tables[index], shapes[index])
     sides = (
-        (spread("tile_rows"), spread("tile_columns"))
-        if settings["tile"]
-        else np.reshape(settings["shape"], (2, *[1] * len(slices)))
+        (spread("tile_rows").astype(np.int64), spread("tile_columns").astype(np.int64))
+        if counting.tile
+        else np.reshape(shape, (2, *[1] * len(slices)))
     )
-    bare = Geometry(np.empty(0), np.stack(np.broadcast_arrays(*sides), axis=-1))
-    return Geometry(bare.per_shape(measure.complete, measure.complete((1, 1)).shape), bare.shape)
-
-
-def complete_limits(
-    geometry: Geometry, measure: Measure, settings: Mapping[str, Any], charts: int
-) -> tuple[np.ndarray, Any]:
-    """Each zone's limit without gaps, NaN where no square fits, and the ``control_limit`` of the largest."""
-    from xsop.limits.control import local_limit
-
-    design = {
-        name: settings[name] for name in ("statistic", "lam", "arl0", "delay", "window", "side", "classes", "marginal")
-    }
-    found = {}
-
-    def limit(shape: tuple[int, int]) -> float:
-        if not measure.size(measure.complete(shape)).all():
-            return math.nan
-        found[shape[0] * shape[1]] = result = local_limit(shape, **design, charts=charts)
-        return float(result)
-
-    ratio = geometry.target_sd(measure)[1]
-    limits = geometry.per_shape(limit) * (ratio**2 if measure.summed or measure.divergent else ratio)
-    return limits, found[max(found)] if found else None
+    bare = ZoneSizes(np.empty(0), np.stack(np.broadcast_arrays(*sides), axis=-1))
+    return ZoneSizes(bare.per_shape(measure.complete, measure.complete((1, 1)).shape), bare.shape)
 
 
 def _region_geometry(regions: Regions, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +70,7 @@ def _region_geometry(regions: Regions, measure: Measure) -> tuple[np.ndarray, np
 
     cells, rows = per_region(index >= 0), []
     for dy, dx in measure.delays:
-        if measure.statistic == "acf":
+        if not measure.ordinal:
             dy, dx = (-dy, -dx) if dy < 0 else (dy, dx)
             first, second = _offset(index, dy, dx)
             rows.append(measure.row(per_region((first == second) & (first >= 0), max(-dx, 0)), (), cells))

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 LINE, ALARM, LIMIT, FAINT = "#1f5fa8", "#d1321f", "#333333", "#b5bcc4"
 
@@ -22,18 +23,19 @@ def new_axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
-def plain(text: Any) -> str:
-    """Text that matplotlib will not read as a formula."""
-    return str(text).replace("$", r"\$")
+def plain(text: object) -> str:
+    """Text that matplotlib can draw, and will not read as a formula."""
+    return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in str(text)).replace("$", r"\$")
 
 
 def label_of(array: xr.DataArray) -> str:
     """An axis label from an array's long name and units."""
     units = str(array.attrs.get("units", "1"))
-    return plain(f"{array.attrs.get('long_name', array.name)}{'' if units in ('1', '') else f' ({units})'}")
+    label = f"{array.attrs.get('long_name', array.name)}{'' if units in ('1', '') else f' ({units})'}"
+    return plain(" ".join(label.split())[:200])
 
 
-def time_text(label: Any) -> str:
+def time_text(label: object) -> str:
     """A frame's label without the parts that are zero."""
     if isinstance(label, np.datetime64):
         label = pd.Timestamp(label)
@@ -42,7 +44,7 @@ def time_text(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00").removesuffix(":00")
 
 
-def time_axis(axis: Any, obj: xr.DataArray | xr.Dataset, time: Hashable) -> np.ndarray:
+def time_axis(axis: Axis, obj: xr.DataArray | xr.Dataset, time: Hashable) -> np.ndarray:
     """Numbers at which to draw the frames. ``axis`` gets ticks that show them as their labels."""
     index = obj.get_index(time)
     numbers, locator, formatter = time_scale(index)
@@ -73,7 +75,7 @@ def time_scale(index: pd.Index) -> tuple[np.ndarray, ticker.Locator, ticker.Form
 class _Dates(dates.ConciseDateFormatter):
     """Short dates. The corner names the first frame's day; matplotlib's would name the last tick's."""
 
-    def __init__(self, locator: Any, first: pd.Timestamp) -> None:
+    def __init__(self, locator: ticker.Locator, first: pd.Timestamp) -> None:
         super().__init__(locator)
         self.first = first
 
@@ -81,7 +83,7 @@ class _Dates(dates.ConciseDateFormatter):
         return f"from {self.first:%Y-%m-%d}" if super().get_offset() else ""
 
 
-def frame_at(obj: Any, time: Hashable, at: Any) -> Any:
+def frame_at(obj: xr.DataArray, time: Hashable, at: object) -> xr.DataArray:
     """The frame with the label ``at``, or the nearest one if ``at`` lies between frames."""
     return obj.isel({time: frame_number(obj.get_index(time), at)})
 

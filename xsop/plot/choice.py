@@ -1,22 +1,27 @@
 """Choosing the picture that fits a result."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.charts.form import is_chart, time_of
-from xsop.charts.sources import MAPS, SHARES, open_source
-from xsop.charts.zones import in_grid_order
+from xsop.cube.savable import in_local_time
+from xsop.cube.zones import in_grid_order
 from xsop.options import check_choice
+from xsop.patterns.inputs import open_source
+from xsop.patterns.options import MAPS, SHARES, Selection
 from xsop.plot import lines, maps
 from xsop.plot.axes import frame_at, time_text
+from xsop.plot.planes import plane_of
+from xsop.results.chart import is_chart, time_of
 
 KINDS = ("alarm_share", "first_alarm", "timeline")
 
 
-def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, field: Any) -> Any:
+def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, field: object) -> Any:
     """Draw a chart, a map of squares, shares or a variogram, and return the axes."""
+    obj = in_local_time(obj)  # type: ignore[type-var]
     if isinstance(obj, xr.Dataset) and is_chart(obj):
         return _plot_chart(in_grid_order(obj), ax, kind, at, field)
     if kind is not None or field is not None:
@@ -27,8 +32,8 @@ def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, fie
         return plot_variogram(obj, ax=ax)
     arrays = [obj] if isinstance(obj, xr.DataArray) else obj.data_vars.values()
     if not any(array.attrs.get("xsop_step") in (*MAPS, *SHARES) for array in arrays):
-        raise ValueError("plot() draws a chart, types, shares or a variogram. Make one first, or use xarray's .plot().")
-    source = open_source(obj, {})
+        raise ValueError("plot() draws a chart, an audit, types, shares or a variogram. Make one first.")
+    source = open_source(obj, Selection())
     data, time = source.data, source.time
     if source.grid is None:
         if time is None:
@@ -44,7 +49,7 @@ def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, fie
     return maps.plot_codes(_one_slice(data, [y, x]), y, x, title, ax)
 
 
-def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: Any) -> Any:
+def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: object) -> Any:
     if kind is not None:
         check_choice("kind", kind, KINDS)
     if (kind is not None and at is not None) or (field is not None and at is None):
@@ -57,7 +62,7 @@ def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: An
         raise ValueError("This chart has no frames. Check the selection.")
     kept = (time, "tile_y", "tile_x", "region")
     chart = chart.squeeze([dim for dim in chart["alarm"].dims if dim not in kept and chart.sizes[dim] == 1])
-    plane = maps.plane_of(chart, time)
+    plane = plane_of(chart, time)
     if at is None and kind in (None, "timeline"):
         single = chart.squeeze([dim for dim in chart["alarm"].dims if dim != time and chart.sizes[dim] == 1])
         if single["alarm"].ndim == 1:
@@ -78,7 +83,7 @@ def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: An
     return axes if several else axes[0]
 
 
-def _one_slice(data: xr.DataArray, dims: list[Any]) -> xr.DataArray:
+def _one_slice(data: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
     further = [dim for dim in data.dims if dim not in dims]
     if any(data.sizes[dim] > 1 for dim in further):
         raise ValueError(f"This result has the further dimensions {tuple(further)}. Select one slice with .sel().")

@@ -9,16 +9,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from xsop.charts.form import is_chart, time_of
 from xsop.cube.network import as_network, names_of, places_of
-from xsop.plot.axes import FAINT, LIMIT, LINE, frame_at, label_of, new_axes, plain, time_axis, time_text
+from xsop.plot.axes import FAINT, LIMIT, LINE, frame_at, frame_number, label_of, new_axes, plain, time_axis, time_text
+from xsop.results.chart import is_chart, time_of
 
 _NAMED = 5  # stations on a map
 
 
-def plot_stations(chart: Any, at: Any = None, ax: Axes | None = None) -> Axes:
+def plot_stations(chart: xr.Dataset | xr.DataArray, at: object = None, ax: Axes | None = None) -> Axes:
     """Map the shift, or else the contributions, at ``at``: by default the first alarm, or the strongest step."""
-    if not is_chart(chart) or "contribution" not in chart:
+    if not isinstance(chart, xr.Dataset) or not is_chart(chart) or "contribution" not in chart:
         raise ValueError("plot_stations() needs the chart of a station model, from model.chart().")
     time = time_of(chart)
     sign = -1 if chart.attrs.get("side") == "lower" else 1
@@ -27,7 +27,7 @@ def plot_stations(chart: Any, at: Any = None, ax: Axes | None = None) -> Axes:
         alarm, strength = lines["alarm"].values == 1, np.nan_to_num(sign * lines["statistic"].values, nan=-np.inf)
         frame = chart.isel({time: int(alarm.argmax() if alarm.any() else strength.argmax())})
     else:
-        frame = frame_at(chart, time, at)
+        frame = chart.isel({time: frame_number(chart.get_index(time), at)})
     name = "shift" if "shift" in frame else "contribution"
     frame = frame[[name, "contribution", "alarm"]].compute()
     values = frame[name].values.ravel()
@@ -43,7 +43,9 @@ def plot_stations(chart: Any, at: Any = None, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_mean(mean: Any, observed: xr.DataArray | None = None, at: Any = None) -> tuple[Axes, Axes]:
+def plot_mean(
+    mean: xr.Dataset | xr.DataArray, observed: xr.DataArray | None = None, at: object = None
+) -> tuple[Axes, Axes]:
     """The mean along time, over the ``observed`` average, and its map at ``at`` or averaged over time."""
     if not isinstance(mean, xr.DataArray) or not isinstance(observed, xr.DataArray | None):
         raise ValueError("plot_mean() needs the result of model.mean(), and a DataArray as observed=.")

@@ -1,7 +1,7 @@
 """Spatial autoregressions. Each is drawn on a wider grid and cut, so that its frames have no edge effects."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from xsop.kernels.fields import autoregress, autoregress_counts
 from xsop.kernels.fields_draws import thinning_table
 from xsop.options import MAX_DELAY, check_int
 from xsop.processes.base import Process, Shape, check_coefs, check_thinning
-from xsop.processes.laws import Sampler, state_from
+from xsop.processes.laws import Law, Sampler, state_from
 
 MAX_MARGIN = 3000  # cells
 _LEFT_OUT = 1e-5  # the share of a cell's variance that may come from beyond the margin
@@ -44,6 +44,10 @@ class SAR(_Widened):
     dist : str or law, default "normal"
         The law of the innovations e, as for ``IID``.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> from xsop import processes
@@ -51,7 +55,7 @@ class SAR(_Widened):
     SAR(coefs=(0.4, 0.3, 0.1), lag=2, dist='normal')
     """
 
-    def __init__(self, coefs: Any, lag: int = 1, *, dist: Any = "normal"):
+    def __init__(self, coefs: Sequence[float], lag: int = 1, *, dist: Law = "normal"):
         self.coefs = check_coefs(coefs, 3)
         self.lag = check_int("lag", lag, most=MAX_DELAY)
         self.dist = Sampler(dist)
@@ -75,6 +79,10 @@ class SINAR(_Widened):
     dist : str or law, default "poisson(5)"
         The law of the innovations e, which are counts.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> from xsop import processes
@@ -84,7 +92,7 @@ class SINAR(_Widened):
 
     whole = True
 
-    def __init__(self, coefs: Any, *, dist: Any = "poisson(5)"):
+    def __init__(self, coefs: Sequence[float], *, dist: Law = "poisson(5)"):
         sampler = Sampler(dist)
         self.coefs, self.dist = check_thinning(coefs, sampler), sampler
         self._set_margins(*_burn_in(self.coefs))
@@ -106,6 +114,10 @@ class BilateralSAR(_Widened):
     dist : str or law, default "normal"
         The law of the innovations e, as for ``IID``.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> from xsop import processes
@@ -113,7 +125,7 @@ class BilateralSAR(_Widened):
     BilateralSAR(coefs=(0.1, 0.1, 0.1, 0.1), dist='normal')
     """
 
-    def __init__(self, coefs: Any, *, dist: Any = "normal"):
+    def __init__(self, coefs: Sequence[float], *, dist: Law = "normal"):
         self.coefs = check_coefs(coefs, 4)
         self.dist = Sampler(dist)
         up, left, right, down = map(abs, self.coefs)

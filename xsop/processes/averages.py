@@ -1,6 +1,6 @@
 """Spatial moving averages of powers of the innovations. With squares, cells can be dependent but uncorrelated."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from xsop.kernels.fields import thin
 from xsop.kernels.fields_draws import thinning_table
 from xsop.options import MAX_DELAY, check_int
 from xsop.processes.base import Process, Shape, check_coefs, check_thinning
-from xsop.processes.laws import Sampler, state_from
+from xsop.processes.laws import Law, Sampler, state_from
 
 MAX_POWER = 10
 _MAX_COUNT = 1e10  # beyond this, thinning takes too long and loses digits
@@ -50,6 +50,10 @@ class SQMA(_Average):
     dist : str or law, default "normal"
         The law of the innovations e, as for ``IID``.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> from xsop import processes
@@ -57,7 +61,7 @@ class SQMA(_Average):
     SQMA(coefs=(0.8, 0.8, 0.8), powers=(2, 2, 2), lag=1, dist='normal')
     """
 
-    def __init__(self, coefs: Any, powers: Any, lag: int = 1, *, dist: Any = "normal"):
+    def __init__(self, coefs: Sequence[float], powers: Sequence[int], lag: int = 1, *, dist: Law = "normal"):
         self.coefs, self.powers = check_coefs(coefs, 3), _check_powers(powers, 3)
         self.lag = lag = check_int("lag", lag, most=MAX_DELAY)
         self.dist = Sampler(dist)
@@ -78,6 +82,10 @@ class SQINMA(_Average):
     dist : str or law, default "poisson(5)"
         The law of the innovations e, which are counts.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> from xsop import processes
@@ -88,7 +96,7 @@ class SQINMA(_Average):
     whole = True
     _offsets = (-1, 0), (0, -1), (-1, -1)
 
-    def __init__(self, coefs: Any, powers: Any, *, dist: Any = "poisson(5)"):
+    def __init__(self, coefs: Sequence[float], powers: Sequence[int], *, dist: Law = "poisson(5)"):
         sampler = Sampler(dist)
         self.coefs, self.powers, self.dist = check_thinning(coefs, sampler), _check_powers(powers, 3), sampler
 
@@ -112,6 +120,10 @@ class BilateralSQMA(_Average):
     dist : str or law, default "normal"
         The law of the innovations e, as for ``IID``.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
     >>> from xsop import processes
@@ -121,11 +133,11 @@ class BilateralSQMA(_Average):
 
     _offsets = (-1, -1), (1, -1), (1, 1), (-1, 1)
 
-    def __init__(self, coefs: Any, powers: Any, *, dist: Any = "normal"):
+    def __init__(self, coefs: Sequence[float], powers: Sequence[int], *, dist: Law = "normal"):
         self.coefs, self.powers, self.dist = check_coefs(coefs, 4), _check_powers(powers, 4), Sampler(dist)
 
 
-def _check_powers(powers: Any, count: int) -> tuple[int, ...]:
+def _check_powers(powers: Sequence[int], count: int) -> tuple[int, ...]:
     if np.ndim(powers) != 1 or len(powers) != count:
         raise ValueError(f"powers must be {count} whole numbers, one for each of coefs, not {powers!r}.")
     return tuple(check_int("Each of powers", power, most=MAX_POWER) for power in powers)

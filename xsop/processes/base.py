@@ -3,13 +3,13 @@
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from xsop.options import check_flag, check_number
-from xsop.processes.laws import Sampler
+from xsop.processes.laws import Law, Sampler
 
 Shape = tuple[int, int]
 
@@ -17,15 +17,31 @@ _BLOCK = 2**17  # cells drawn at a time; they stay in the cache. Seeded results 
 
 
 class Process(ABC):
-    """A law for frames that are independent of each other. Subclass it and write ``sample`` for your own."""
+    """A law for frames that are independent of each other. Subclass it and write ``sample`` for your own.
+
+    Examples
+    --------
+    >>> import xsop
+    >>> class Stripes(xsop.processes.Process):
+    ...     def sample(self, rng, frames, shape):
+    ...         return rng.normal(size=(frames, *shape)) + rng.normal(size=(frames, shape[0], 1))
+    >>> xsop.simulate(Stripes(), (4, 5), 3).shape
+    (3, 4, 5)
+    """
 
     whole = False  # whether all values are integers
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, frames: int, shape: Shape) -> np.ndarray:
-        """A new float64 array (frames, y, x), with all randomness taken from ``rng``."""
+        """A new float64 array (frames, y, x), with all randomness taken from ``rng``.
 
-    def with_outliers(self, share: float, size: Any, signed: bool = False) -> "Process":
+        Examples
+        --------
+        >>> IID("poisson(5)").sample(np.random.default_rng(0), 2, (4, 5)).shape
+        (2, 4, 5)
+        """
+
+    def with_outliers(self, share: float, size: float | Law, signed: bool = False) -> "Process":
         """This process, with outliers added to each finished frame.
 
         Parameters
@@ -69,7 +85,7 @@ class IID(Process):
     IID(dist='poisson(5)')
     """
 
-    def __init__(self, dist: Any = "normal"):
+    def __init__(self, dist: Law = "normal"):
         self.dist = Sampler(dist)
         self.whole = self.dist.whole
 
@@ -78,7 +94,7 @@ class IID(Process):
 
 
 class _Outliers(Process):
-    def __init__(self, process: Process, share: float, size: Any, signed: bool):
+    def __init__(self, process: Process, share: float, size: float | Law, signed: bool):
         if not 0 <= check_number("share", share) <= 1:
             raise ValueError(f"share must be a chance from 0 to 1, not {share!r}.")
         self.process, self.share, self.signed = process, float(share), check_flag("signed", signed)
@@ -131,7 +147,10 @@ class Function(Process):
         return getattr(self.function, "__name__", type(self.function).__name__)
 
 
-def as_process(name: str, process: Any, shape: Shape) -> Process:
+ProcessLike = Process | Callable[..., object]
+
+
+def as_process(name: str, process: ProcessLike, shape: Shape) -> Process:
     """Check the option ``name``, which is a process or a user's function."""
     if isinstance(process, Process):
         if not type(process).__module__.startswith("xsop."):  # a user's subclass
@@ -152,14 +171,14 @@ def as_process(name: str, process: Any, shape: Shape) -> Process:
     return Function(process, shape)
 
 
-def check_coefs(coefs: Any, count: int) -> tuple[float, ...]:
+def check_coefs(coefs: Sequence[float], count: int) -> tuple[float, ...]:
     """That many finite numbers."""
     if np.ndim(coefs) != 1 or len(coefs) != count:
         raise ValueError(f"coefs must be {count} numbers, one for each neighbour, not {coefs!r}.")
     return tuple(check_number("Each of coefs", coef) for coef in coefs)
 
 
-def check_thinning(coefs: Any, dist: Sampler) -> tuple[float, ...]:
+def check_thinning(coefs: Sequence[float], dist: Sampler) -> tuple[float, ...]:
     """The three coefficients of a process of counts, whose innovations are ``dist``."""
     chances = check_coefs(coefs, 3)
     if not all(0 <= chance <= 1 for chance in chances):

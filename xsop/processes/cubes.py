@@ -1,15 +1,14 @@
 """Lazy cubes of simulated frames."""
 
 import functools
-from typing import Any
 
 import dask.array
 import numpy as np
 import xarray as xr
 
-from xsop.cube.results import to_attrs
-from xsop.options import check_int, check_pair, check_seed
-from xsop.processes.base import IID, Function, Process, Shape, as_process
+from xsop.cube.metadata import to_attrs
+from xsop.options import Pair, check_int, check_pair, check_seed
+from xsop.processes.base import IID, Function, Process, ProcessLike, Shape, as_process
 
 MAX_CELLS = 2**28  # in one frame
 MAX_FRAMES = 10**8
@@ -17,13 +16,13 @@ _CHUNK = 2**22  # cells
 
 
 def simulate(
-    process: Any,
-    shape: Any,
+    process: ProcessLike,
+    shape: Pair,
     frames: int,
     seed: int = 0,
     *,
     change_at: int | None = None,
-    before: Any = None,
+    before: ProcessLike | None = None,
     chunks: int | None = None,
 ) -> xr.DataArray:
     """A lazy cube of independent frames, whose process may change at a given frame.
@@ -83,7 +82,7 @@ def simulate(
     return xr.DataArray(data, coords, list(coords), "field", attrs)
 
 
-def check_shape(shape: Any) -> Shape:
+def check_shape(shape: object) -> Shape:
     """The size of a frame that fits in memory."""
     rows, columns = check_pair("shape", shape)
     if rows * columns > MAX_CELLS:
@@ -91,7 +90,7 @@ def check_shape(shape: Any) -> Shape:
     return rows, columns
 
 
-def check_change(change_at: Any, before: Any, most: int) -> int:
+def check_change(change_at: object, before: object, most: int) -> int:
     """The number of frames before the change."""
     if change_at is None and before is not None:
         raise ValueError("before= is the process up to a change. Say when that comes with change_at=.")

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xsop.kernels.fields_draws import alias_table, fill_normal, fill_tabled
 from xsop.limits.marginal import NORMAL, frozen_law, law_text
 from xsop.options import check_number
 
 _OUTCOMES = 2**16  # the most that a table holds
+
+Law = object  # a frozen scipy.stats law, its text such as "poisson(5)", or anything with their methods
 
 
 @dataclass(frozen=True)
@@ -33,19 +36,45 @@ class ZeroInflatedPoisson:
         check_number("average", self.average, above=0, most=1e9)
 
     def mean(self) -> float:
-        """The mean of the law."""
+        """The mean of the law.
+
+        Examples
+        --------
+        >>> ZeroInflatedPoisson(0.9, 5).mean()
+        5
+        """
         return self.average
 
-    def pmf(self, k: Any) -> np.ndarray:
-        """The chance of each count."""
+    def pmf(self, k: ArrayLike) -> np.ndarray:
+        """The chance of each count.
+
+        Examples
+        --------
+        >>> ZeroInflatedPoisson(0.9, 5).pmf([0, 1]).round(3)
+        array([0.9, 0. ])
+        """
         return self.zeros * np.equal(k, 0) + (1 - self.zeros) * self._poisson().pmf(k)
 
-    def ppf(self, q: Any) -> np.ndarray:
-        """The quantile function."""
+    def ppf(self, q: ArrayLike) -> np.ndarray:
+        """The quantile function.
+
+        Examples
+        --------
+        >>> ZeroInflatedPoisson(0.5, 2).ppf([0.4, 0.75])
+        array([0., 4.])
+        """
         return np.maximum(self._poisson().ppf(np.maximum(np.subtract(q, self.zeros), 0) / (1 - self.zeros)), 0)
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> np.ndarray:
-        """Random draws."""
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: int | np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Random draws.
+
+        Examples
+        --------
+        >>> ZeroInflatedPoisson(0.9, 5).rvs((2, 3), random_state=0).shape
+        (2, 3)
+        """
         rng = np.random.default_rng(random_state)
         return rng.poisson(self.average / (1 - self.zeros), size) * (rng.random(size) >= self.zeros)
 
@@ -74,22 +103,42 @@ class NormalMixture:
         check_number("sd", self.sd, above=0)
 
     def mean(self) -> float:
-        """The mean of the law."""
+        """The mean of the law.
+
+        Examples
+        --------
+        >>> NormalMixture((0, 9)).mean()
+        4.5
+        """
         return sum(self.means) / len(self.means)
 
-    def ppf(self, q: Any) -> np.ndarray:
-        """The quantile function, by bisection between those of the outermost parts."""
+    def ppf(self, q: ArrayLike) -> np.ndarray:
+        """The quantile function, by bisection between those of the outermost parts.
+
+        Examples
+        --------
+        >>> NormalMixture((0, 2)).ppf([0.5]).round(6)
+        array([1.])
+        """
         from scipy.special import ndtr, ndtri
 
-        low, high = (mean + self.sd * ndtri(q) for mean in (min(self.means), max(self.means)))
+        low, high = (mean + self.sd * ndtri(np.asarray(q)) for mean in (min(self.means), max(self.means)))
         for _ in range(55):
             middle = (low + high) / 2
-            short = np.mean([ndtr((middle - mean) / self.sd) for mean in self.means], axis=0) < q
+            short = np.mean([ndtr((middle - mean) / self.sd) for mean in self.means], axis=0) < np.asarray(q)
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return high
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> np.ndarray:
-        """Random draws."""
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: int | np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Random draws.
+
+        Examples
+        --------
+        >>> NormalMixture((-9, 9)).rvs((2, 3), random_state=0).shape
+        (2, 3)
+        """
         rng = np.random.default_rng(random_state)
         return rng.normal(rng.choice(self.means, size), self.sd)
 

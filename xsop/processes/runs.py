@@ -8,13 +8,14 @@ from typing import Any
 
 import dask
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xsop import options
 from xsop.kernels.fields_runs import advance
-from xsop.kernels.theory import DIVERGENCES
 from xsop.limits.control import control_limit
-from xsop.limits.design import Design
-from xsop.processes.base import IID, Function, Process, as_process
+from xsop.limits.design import Design, Limit
+from xsop.options import LAM, STATISTIC, Classes, Pair, Side, Statistic, TieBreak
+from xsop.processes.base import IID, Function, Process, ProcessLike, as_process
 from xsop.processes.cubes import check_change, check_shape
 from xsop.processes.statistics import FrameStatistic
 from xsop.progress import compute
@@ -62,9 +63,15 @@ class RunLength:
         """The run lengths by which 5, 25, 50, 75 and 95% of the runs have alarmed."""
         return {q: self.quantile(q) for q in (0.05, 0.25, 0.5, 0.75, 0.95)}
 
-    def quantile(self, q: Any) -> Any:
-        """The run length by which a share ``q`` of the runs have alarmed; an array for several shares."""
-        found = np.quantile(self.lengths, q, method="inverted_cdf")
+    def quantile(self, q: ArrayLike) -> Any:
+        """The run length by which a share ``q`` of the runs have alarmed; an array for several shares.
+
+        Examples
+        --------
+        >>> RunLength(np.array([3, 5, 8, 40]), limit=0.1).quantile(0.5)
+        5
+        """
+        found = np.quantile(self.lengths, np.asarray(q, float), method="inverted_cdf")
         return found if np.ndim(q) else int(found)
 
     def __float__(self) -> float:
@@ -82,24 +89,24 @@ class RunLength:
 
 
 def run_length(
-    process: Any,
-    shape: int | tuple[int, int],
-    statistic: str = "tau_tilde",
-    lam: float = 0.1,
-    limit: Any = None,
-    delay: int | tuple[int, int] = 1,
+    process: ProcessLike,
+    shape: Pair,
+    statistic: Statistic = STATISTIC,
+    lam: float = LAM,
+    limit: float | Limit | None = None,
+    delay: Pair = 1,
     window: int | None = None,
-    ties: str = "random",
+    ties: TieBreak = "random",
     change_at: int | None = None,
     replications: int = 10_000,
     seed: int = 0,
     *,
     arl0: float | None = None,
-    side: str = "both",
-    classes: str | None = None,
-    marginal: Any = None,
+    side: Side = "both",
+    classes: Classes | None = None,
+    marginal: object = None,
     center: float | None = None,
-    before: Any = None,
+    before: ProcessLike | None = None,
     max_frames: int | None = None,
     progress: bool | None = None,
 ) -> RunLength:
@@ -141,9 +148,13 @@ def run_length(
         With ``.mean``, ``.se``, ``.quantiles``, ``.quantile(q)``, ``.lengths``, ``.limit``, ``.capped`` and
         ``.false_alarms``.
 
+    References
+    ----------
+    Adämmer, Wittenberg, Weiß and Testik, *Nonparametric Monitoring of Spatial Dependence*.
+
     Examples
     --------
-    The paper has 52.78 frames for this weak dependence:
+    Adämmer et al. report 52.78 frames for this weak dependence:
 
     >>> import xsop
     >>> found = xsop.run_length(xsop.processes.SAR((0.1, 0.1, 0.1)), (11, 11), replications=2000)
@@ -152,9 +163,9 @@ def run_length(
     """
     if limit is not None and arl0 is not None:
         raise ValueError("limit= sets the false-alarm rate itself. Give either limit= or arl0=.")
-    shape, chart = check_shape(shape), (statistic, lam, 370 if arl0 is None else arl0, delay, window)
+    shape, chart = check_shape(shape), (statistic, lam, options.ARL0 if arl0 is None else arl0, delay, window)
     design = Design.checked(shape, *chart, side=side, marginal=marginal, classes=classes, charts=1)
-    if center is not None and (limit is None or statistic in DIVERGENCES):
+    if center is not None and (limit is None or design.measure.divergent):
         raise ValueError("center= needs a given limit=, and a type statistic or 'acf'.")
     center = 0.0 if center is None else options.check_number("center", center)
     ties = options.check_choice("ties", ties, options.TIES)

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from xsop.charts.measures import Measure
-from xsop.charts.settings import MIN_SQUARES
 from xsop.kernels import theory
 from xsop.kernels.acf import autocorrelate
 from xsop.kernels.layout import make_layout
@@ -11,6 +9,7 @@ from xsop.kernels.maps import map_squares
 from xsop.kernels.smoothing import FORMS
 from xsop.kernels.squares import count_codes, count_types
 from xsop.limits.design import Design
+from xsop.patterns.options import MIN_SQUARES
 
 _NO_GAPS = np.zeros((0, 2))
 
@@ -20,12 +19,10 @@ class FrameStatistic:
 
     def __init__(self, design: Design, ties: str, center: float, gaps_allowed: bool):
         self.design, self.ties, self.gaps_allowed = design, ties, gaps_allowed
-        self.measure = Measure(design.statistic, design.classes, tuple(design.delays), design.window is not None)
-        self.size = int(theory.class_of(design.classes).max()) + 1 if self.measure.divergent else len(design.delays)
-        form = design.statistic if design.statistic in FORMS else "signed" if design.linear else "squares"
-        self.form = FORMS.index(form)
+        self.measure = design.measure
+        self.size, self.form = self.measure.n_parts, FORMS.index(self.measure.form)
         self.center = center * self.measure.stretch
-        if design.statistic != "acf":
+        if self.measure.ordinal:
             self.layout = make_layout(design.shape, design.delays)
 
     def __call__(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -41,7 +38,7 @@ class FrameStatistic:
 
     def _table(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(frames, delay, field)."""
-        if self.design.statistic == "acf":
+        if not self.measure.ordinal:
             return autocorrelate(frames, self.design.delays)[:, 0]
         keys = rng.integers(2**64, size=len(frames), dtype=np.uint64)  # drawn always, so both rules see the same frames
         random = self.ties == "random"

@@ -9,12 +9,11 @@ import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xsop.cube.axes import holds_dates
-from xsop.cube.labels import in_memory
-from xsop.cube.results import from_attrs, is_grid_mapping, named, own_coords, to_attrs
+from xsop.cube.metadata import from_attrs, is_grid_mapping, named, own_coords, to_attrs
+from xsop.cube.times import in_memory
 
 _CORE = ("raw", "statistic", "lower", "upper", "center", "alarm")
 
@@ -127,17 +126,6 @@ def check_later(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset, time: Hasha
             f"The frame at {first} is not later than {last}, where the chart in resume= ends. Pass only later "
             "frames, or cut the chart to end before this one."
         )
-
-
-def take_over(given: Mapping[str, Any], earlier: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """Fill options that were left out (None) from an earlier step, and refuse those that conflict with it."""
-    for name, value in given.items():
-        if value is not None and name in earlier and not np.array_equal(value, earlier[name]):
-            raise ValueError(
-                f"{name}={value!r} conflicts with {name}={earlier[name]!r} of {source}. Leave it out, or start "
-                "again from the cube."
-            )
-    return {**given, **earlier}
 
 
 def _like(line: xr.DataArray | float, statistic: xr.DataArray) -> xr.DataArray:

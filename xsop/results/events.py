@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.charts.form import is_chart, time_of
-from xsop.charts.zones import in_grid_order
+from xsop.cube import earth
+from xsop.cube.axes import find_axes
+from xsop.cube.savable import in_local_time
+from xsop.cube.zones import in_grid_order, tile_spans, tiles_are_circular, tiles_as_grid
+from xsop.results.chart import is_chart, time_of
 
 _BLOCK_VALUES = 2**19
 _TOP_STATIONS = 5
@@ -26,14 +29,15 @@ class _Runs(NamedTuple):
     closing: np.ndarray
 
 
-def events(chart: Any) -> pd.DataFrame:
+def events(chart: xr.DataArray | xr.Dataset) -> pd.DataFrame:
     """One row per run of alarms, in order of start. Runs in tiles that touch are one event."""
-    if not is_chart(chart):
+    if not isinstance(chart, xr.Dataset) or not is_chart(chart):
         raise ValueError("events() lists the alarms of a chart. Make one first, with .sop.chart().")
-    chart, time = in_grid_order(chart), time_of(chart)
+    chart, time = in_grid_order(in_local_time(chart)), time_of(chart)
     dims = [dim for dim in chart["alarm"].dims if dim not in (time, *_TILE_DIMS)]
     tiled = [dim for dim in _TILE_DIMS if dim in chart["alarm"].dims]
-    runs = _joined(_blocks(chart, [time, *dims, *tiled], len(tiled)))
+    closed = tuple(_closes(chart, dim) for dim in tiled)
+    runs = _joined(_blocks(chart, [time, *dims, *tiled], closed))
 
     sizes = [chart.sizes[dim] for dim in (*dims, *tiled)]
     places = dict(zip((*dims, *tiled), np.unravel_index(runs["slice"].to_numpy(), sizes) if sizes else (), strict=True))
@@ -50,16 +54,56 @@ def events(chart: Any) -> pd.DataFrame:
     table |= {str(dim): chart.get_index(dim).to_numpy()[index[strongest]] for dim, index in places.items()}
     if tiled:
         table["n_tiles"] = grouped["slice"].nunique().to_numpy()
-    for dim in tiled:
-        ends = np.stack([chart.coords.get(f"{dim}_{end}", chart[dim]).values[places[dim]] for end in ("first", "last")])
-        table[f"{dim[-1]}_min"] = pd.Series(ends.min(axis=0)).groupby(runs["event"]).min().to_numpy()
-        table[f"{dim[-1]}_max"] = pd.Series(ends.max(axis=0)).groupby(runs["event"]).max().to_numpy()
+    for dim, ring in zip(tiled, closed, strict=True):
+        table[f"{dim[-1]}_min"], table[f"{dim[-1]}_max"] = _extent(chart, dim, runs.assign(tile=places[dim]), ring)
+    if (points := _lon_lat(chart, time, {dim: index[strongest] for dim, index in places.items()})) is not None:
+        table |= {name: degrees for name, degrees in zip(("lon", "lat"), points, strict=True) if name not in table}
     if "contribution" in chart and "station" in chart["contribution"].dims and not places:
         table["stations"] = _top_stations(chart.isel({time: peaks["peak_frame"].to_numpy()}), time)
     return pd.DataFrame(table).iloc[np.lexsort((peaks["slice"], first))].reset_index(drop=True)
 
 
-def _blocks(chart: xr.Dataset, dims: list[Hashable], tile_axes: int) -> list[_Runs]:
+def _closes(chart: xr.Dataset, dim: str) -> bool:
+    """Whether the last tile touches the first: across north in a sweep, or around the globe."""
+    cells = chart.coords.get("tile_rows" if dim == "tile_y" else "tile_columns")
+    if cells is None or cells.size < 2 or not tiles_are_circular(chart, dim):
+        return False
+    span = float(np.ptp(tile_spans(chart, dim)[1]))
+    return 360 - span < 1.5 * span / (np.nansum(cells.values) - 1)
+
+
+def _extent(chart: xr.Dataset, dim: str, runs: pd.DataFrame, ring: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Where each event starts and ends along a tiled axis. Across a jump of 360, its start is the greater."""
+    ends, smooth = tile_spans(chart, dim)
+    tiles = runs[["event", "tile"]].drop_duplicates().sort_values(["event", "tile"])
+    first, last = (tiles.groupby("event")["tile"].agg(end).to_numpy(int, copy=True) for end in ("min", "max"))
+    if ring:  # an event that goes round the seam has one gap elsewhere
+        event, tile = tiles.to_numpy().T
+        gaps = np.flatnonzero((np.diff(event) == 0) & (np.diff(tile) > 1))
+        first[event[gaps]], last[event[gaps]] = tile[gaps + 1], tile[gaps]
+    ends = ends.astype(chart.coords.get(f"{dim}_first", chart[dim]).dtype)
+    low, high = ends[first, 0], ends[last, -1]
+    return (high, low) if smooth.size and smooth[0, 0] > smooth[-1, -1] else (low, high)
+
+
+def _lon_lat(chart: xr.Dataset, time: Hashable, peaks: dict[Hashable, np.ndarray]) -> earth.Points | None:
+    """Where on Earth the tile, region or pixel of each peak lies."""
+    if "region" in peaks and "region_lon" in chart.coords:
+        return chart["region_lon"].values[peaks["region"]], chart["region_lat"].values[peaks["region"]]
+    if "tile_y" in peaks and "tile_x" in peaks:
+        grid = tiles_as_grid(chart)
+        y, x = (chart.attrs.get(f"{axis}_dim", axis) for axis in "yx")
+        return earth.lon_lat(grid, y, x, peaks["tile_y"], peaks["tile_x"])
+    if chart.attrs.get("chart") == "patterns" or not peaks:
+        return None
+    try:
+        y, x = find_axes(chart["alarm"], time)[1:] if len(peaks) > 1 else (*peaks, *peaks)
+    except ValueError:
+        return None
+    return earth.lon_lat(chart, y, x, peaks[y], peaks[x])
+
+
+def _blocks(chart: xr.Dataset, dims: list[Hashable], closed: tuple[bool, ...]) -> list[_Runs]:
     """The runs, block by block, so that a stored chart need not fit in memory."""
     arrays = [chart[name].variable.transpose(*dims) for name in ("alarm", "statistic", "center")]
     frames, *slices = arrays[0].shape
@@ -67,14 +111,14 @@ def _blocks(chart: xr.Dataset, dims: list[Hashable], tile_axes: int) -> list[_Ru
     starts = range(0, max(frames, 1), step)
     if arrays[0].chunks is None:
         parts = ([array[k : k + step].values for array in arrays] for k in starts)
-        return [_runs(part[0], part[1], part[2], k, tile_axes) for part, k in zip(parts, starts, strict=True)]
+        return [_runs(part[0], part[1], part[2], k, closed) for part, k in zip(parts, starts, strict=True)]
     # One graph for all blocks, so that a chart that is still lazy reads its cube once.
     lazy = [array.chunk(dict(zip(dims, (step, *slices), strict=True))).data for array in arrays]
     pieces = zip(*(array.to_delayed(optimize_graph=False).ravel() for array in lazy), starts, strict=True)
-    return list(dask.compute(*(dask.delayed(_runs)(*piece, tile_axes) for piece in pieces)))
+    return list(dask.compute(*(dask.delayed(_runs)(*piece, closed) for piece in pieces)))
 
 
-def _runs(alarm: np.ndarray, statistic: np.ndarray, center: np.ndarray, offset: int, tile_axes: int) -> _Runs:
+def _runs(alarm: np.ndarray, statistic: np.ndarray, center: np.ndarray, offset: int, closed: tuple[bool, ...]) -> _Runs:
     shape = (len(alarm), math.prod(alarm.shape[1:]))
     where, frame = np.nonzero((alarm == 1).reshape(shape).T)
     new = (np.diff(where, prepend=-1) != 0) | (np.diff(frame, prepend=-2) != 1)
@@ -90,8 +134,9 @@ def _runs(alarm: np.ndarray, statistic: np.ndarray, center: np.ndarray, offset: 
     ids = np.full((max(shape[0], 1), shape[1]), -1, np.int64)
     ids[frame, where] = run
     links = [np.empty((2, 0), np.int64)]
-    if tile_axes and run.size:
-        tiles = ids.reshape(-1, *(1, *alarm.shape[-tile_axes:])[-2:])
+    if closed and run.size:
+        tiles = ids.reshape(-1, *(1, *alarm.shape[-len(closed) :])[-2:])
+        tiles = np.pad(tiles, [(0, int(ring)) for ring in (False, False, *closed)[-3:]], mode="wrap")
         beside, beneath = (tiles[:, :, :-1], tiles[:, :, 1:]), (tiles[:, :-1], tiles[:, 1:])
         corners = (tiles[:, :-1, :-1], tiles[:, 1:, 1:]), (tiles[:, :-1, 1:], tiles[:, 1:, :-1])
         for one, other in (beside, beneath, *corners):

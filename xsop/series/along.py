@@ -6,14 +6,17 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
 from dask.array.overlap import overlap
 
 from xsop.cube.axes import find_time, find_variable
-from xsop.cube.labels import check_order, with_time_labels
-from xsop.cube.missing import Cells, check_missing, find_cells
+from xsop.cube.missing import MissingRule, check_missing, find_cells
+from xsop.cube.network import periods_as_dates
 from xsop.cube.spans import find_gaps
+from xsop.cube.times import check_order, with_time_labels
+from xsop.options import Missing, Valid
 
 LEAST_STEPS = 64  # per block; with fewer, what is kept of a block would be about as large as the block
 _MOST_CELLS = 2**24  # per block
@@ -24,7 +27,7 @@ class Series:
     """``data`` has time first. Its blocks are read through ``cells``."""
 
     data: xr.DataArray
-    cells: Cells
+    cells: MissingRule
     settings: dict[str, Any]
 
     @property
@@ -38,14 +41,16 @@ class Series:
         return str(self.data.attrs.get("units", "1"))
 
 
-def as_series(obj: Any, var: Hashable | None, time: Hashable | None, missing: Any, valid: Any) -> Series:
+def as_series(
+    obj: object, var: Hashable | None, time: Hashable | None, missing: Missing | None, valid: Valid | None
+) -> Series:
     """Find the variable, its time axis and its rule for missing values. Reads no value."""
     if not isinstance(obj, xr.DataArray | xr.Dataset):
         raise ValueError(
             f"The series must be a DataArray or Dataset, not {type(obj).__name__}. "
             "Wrap it: xr.DataArray(values, dims='time')."
         )
-    da = find_variable(obj, var, grid=False)
+    da = periods_as_dates(find_variable(obj, var, grid=False))
     time = find_time(da, time)
     if time is None:
         if da.ndim != 1:
@@ -60,7 +65,7 @@ def as_series(obj: Any, var: Hashable | None, time: Hashable | None, missing: An
     return Series(da, cells, dict(zip(("missing", "valid"), check_missing(missing, valid), strict=True)))
 
 
-def in_blocks(array: Any, steps: tuple[int, ...]) -> Any:
+def in_blocks(array: dask.array.Array, steps: tuple[int, ...]) -> dask.array.Array:
     """A dask array with these chunks along time. Its other chunks are split to keep blocks small.
 
     They are never joined, which would make every new block wait for many old ones.
@@ -73,7 +78,7 @@ def in_blocks(array: Any, steps: tuple[int, ...]) -> Any:
     return array.rechunk(tuple(chunks))
 
 
-def with_halo(array: Any, steps: int) -> Any:
+def with_halo(array: dask.array.Array, steps: int) -> dask.array.Array:
     """Put the last ``steps`` of each block before the next one. No block may be shorter than that."""
     if array.numblocks[0] == 1:
         return array

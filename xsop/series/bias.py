@@ -1,10 +1,14 @@
 """How far an estimate of the variance is off, on average, for a known autocorrelation."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xsop.options import check_choice, check_int, check_number
 from xsop.series.estimators import check_max_lag
+
+_LONGEST = 10**8  # every lag is held in memory
 
 
 def bias_factor(
@@ -13,7 +17,7 @@ def bias_factor(
     ar: float | None = None,
     ma: float | None = None,
     rho: ArrayLike | None = None,
-    estimator: int | str = "sample",
+    estimator: Literal["sample", 3, "moving_range"] = "sample",
     max_lag: int | None = None,
 ) -> float:
     """The mean of an estimate of the variance, as a share of the true variance.
@@ -23,7 +27,7 @@ def bias_factor(
     Parameters
     ----------
     n : int
-        Length of the series.
+        Length of the series, at most 10⁸.
     ar, ma : float, optional
         The series is ``x[t] = ar * x[t-1] + a[t] - ma * a[t-1]``, with independent ``a``. Give either or both.
     rho : array_like, optional
@@ -48,7 +52,7 @@ def bias_factor(
     >>> round(xsop.series.bias_factor(25, ar=0.9), 4)
     0.5285
     """
-    n = check_int("n", n, least=2)
+    n = check_int("n", n, least=2, most=_LONGEST)
     check_choice("estimator", estimator, ("sample", 3, "moving_range"))
     max_lag = check_max_lag(max_lag, n) or n // 2
     if (rho is None) == (ar is None and ma is None):

@@ -2,18 +2,19 @@
 
 import functools
 from collections.abc import Hashable
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 
-from xsop.cube.results import check_free
+from xsop.cube.metadata import check_free
 from xsop.inference.outcome import Column, as_dataset
-from xsop.options import check_choice, check_int
+from xsop.options import Missing, Valid, check_choice, check_int
 from xsop.series.along import Series, as_series
 from xsop.series.lags import Lags, as_variable, reduce_lags
 
-ESTIMATORS = (1, 2, 3, 4, 5, "moving_range", "sample")
+Estimator = Literal[1, 2, 3, 4, 5, "moving_range", "sample"]
+ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 _D2 = 1.128  # mean range of two standard normals, rounded as in every table of control charts
 
 
@@ -23,8 +24,8 @@ def variogram(
     time: Hashable | None = None,
     max_lag: int | None = None,
     var: Hashable | None = None,
-    missing: Any = None,
-    valid: Any = None,
+    missing: Missing | None = None,
+    valid: Valid | None = None,
 ) -> xr.Dataset:
     """The semivariogram and the autocorrelation of each series. ``.sop.plot()`` draws the result.
 
@@ -74,13 +75,13 @@ def variogram(
 
 def sigma(
     da: xr.DataArray | xr.Dataset,
-    estimator: int | str = 1,
+    estimator: Estimator = 1,
     *,
     time: Hashable | None = None,
     max_lag: int | None = None,
     var: Hashable | None = None,
-    missing: Any = None,
-    valid: Any = None,
+    missing: Missing | None = None,
+    valid: Valid | None = None,
 ) -> xr.DataArray:
     """The standard deviation of each stationary series, which may be autocorrelated.
 
@@ -126,19 +127,19 @@ def sigma(
     return result["sigma"].assign_attrs(result.attrs)
 
 
-def check_estimator(estimator: Any) -> int | str:
+def check_estimator(estimator: object) -> Estimator:
     """One of ``ESTIMATORS``."""
     if isinstance(estimator, bool | np.bool_):  # True would pass for 1
         estimator = str(estimator)
     return ESTIMATORS[ESTIMATORS.index(check_choice("estimator", estimator, ESTIMATORS))]
 
 
-def check_max_lag(max_lag: Any, length: int) -> int | None:
+def check_max_lag(max_lag: object, length: int) -> int | None:
     """A lag that fits into a series of this length, or None."""
     return None if max_lag is None else check_int("max_lag", max_lag, most=length - 1)
 
 
-def mean_and_sigma(series: Series, estimator: int | str, max_lag: int | None) -> tuple[xr.Variable, xr.Variable]:
+def mean_and_sigma(series: Series, estimator: Estimator, max_lag: int | None) -> tuple[xr.Variable, xr.Variable]:
     """Both from one read of the series."""
     lags = max_lag or max(1, len(series.data) // 2) if estimator in (3, 4, 5) else 3 if estimator == 2 else 1
     finish = functools.partial(_estimate, estimator=estimator, halve=estimator in (3, 4, 5) and max_lag is None)
@@ -150,7 +151,7 @@ def _tabulate(lags: Lags) -> np.ndarray:
     return np.column_stack([lags.semivariance, 1 - lags.decorrelation, lags.pairs, lags.squares / (lags.n - 1)])
 
 
-def _estimate(lags: Lags, estimator: int | str, halve: bool) -> np.ndarray:
+def _estimate(lags: Lags, estimator: Estimator, halve: bool) -> np.ndarray:
     """The mean and sigma of each series. With ``halve`` its largest lag is half its number of values."""
     most = lags.n // 2 if halve else lags.n - 1
     used = (lags.pairs > 0) & (np.arange(1, lags.pairs.shape[1] + 1) <= most[:, None])

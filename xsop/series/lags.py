@@ -7,13 +7,13 @@ the series. With many, one stretch holds it all.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import dask.array
 import numpy as np
 import xarray as xr
 
-from xsop.cube.missing import Cells
+from xsop.cube.missing import MissingRule
+from xsop.cube.network import Array
 from xsop.series.along import LEAST_STEPS, Series, in_blocks, with_halo
 
 LEAST_VALUES = 4
@@ -38,7 +38,7 @@ class Lags:
 Finish = Callable[[Lags], np.ndarray]  # returns one row of results per series
 
 
-def reduce_lags(series: Series, lags: int, finish: Finish, width: int) -> Any:
+def reduce_lags(series: Series, lags: int, finish: Finish, width: int) -> Array:
     """Apply ``finish`` to every series. Time gives way to a last axis of ``width`` results; lazy if the input is."""
     array = series.data.data
     if series.data.chunks is None:
@@ -48,7 +48,9 @@ def reduce_lags(series: Series, lags: int, finish: Finish, width: int) -> Any:
     whole = max(1, steps // length) - 1
     array = with_halo(in_blocks(array, (length,) * whole + (steps - length * whole,)), lags)
 
-    def mapped(function: Callable[..., np.ndarray], source: Any, last: bool, **options: Any) -> Any:
+    def mapped(
+        function: Callable[..., np.ndarray], source: dask.array.Array, last: bool, **options: object
+    ) -> dask.array.Array:
         numbers = width if last else 4 + 4 * lags
         chunks = (1, *array.chunks[1:], numbers)
         meta = np.empty((0,) * len(chunks))
@@ -60,13 +62,13 @@ def reduce_lags(series: Series, lags: int, finish: Finish, width: int) -> Any:
     return stack[0].compute(scheduler="synchronous") if series.data.chunks is None else stack[0]
 
 
-def as_variable(series: Series, array: Any, *further: str) -> xr.Variable:
+def as_variable(series: Series, array: Array, *further: str) -> xr.Variable:
     """Name the dimensions of a part of what ``reduce_lags`` returned."""
     return xr.Variable((*series.data.dims[1:], *further), array)
 
 
 def _summarize_block(
-    block: np.ndarray, cells: Cells, lags: int, finish: Finish | None, block_id: Any = None
+    block: np.ndarray, cells: MissingRule, lags: int, finish: Finish | None, block_id: tuple[int, ...] = (0,)
 ) -> np.ndarray:
     from xsop.kernels.variogram import summarize
 

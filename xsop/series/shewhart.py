@@ -8,31 +8,31 @@ import numpy as np
 import xarray as xr
 from dask.graph_manipulation import clone
 
-from xsop.charts.blocks import regular
-from xsop.charts.form import check_later, last_frame, make_chart, take_over, warn_of_other_slice
-from xsop.cube.missing import Cells, check_missing, find_cells
-from xsop.cube.results import named
+from xsop.cube.blockwise import regular
+from xsop.cube.metadata import named
+from xsop.cube.missing import MissingRule, check_missing, find_cells
 from xsop.inference.outcome import with_grid_mapping
-from xsop.options import check_int, check_number
+from xsop.options import Missing, Valid, check_int, check_number, take_over
+from xsop.results.chart import check_later, last_frame, make_chart, warn_of_other_slice
 from xsop.series.along import Series, as_series, in_blocks
-from xsop.series.estimators import check_estimator, check_max_lag, mean_and_sigma
+from xsop.series.estimators import Estimator, check_estimator, check_max_lag, mean_and_sigma
 
 _DEFAULTS = {"estimator": 1, "k": 3.0, "subgroup": 1}
 
 
 def chart(
     da: xr.DataArray | xr.Dataset,
-    estimator: int | str = 1,
+    estimator: Estimator = 1,
     *,
     time: Hashable | None = None,
     k: float | None = None,
     subgroup: int | None = None,
     max_lag: int | None = None,
-    baseline: Any = None,
+    baseline: slice | xr.DataArray | xr.Dataset | None = None,
     resume: xr.Dataset | None = None,
     var: Hashable | None = None,
-    missing: Any = None,
-    valid: Any = None,
+    missing: Missing | None = None,
+    valid: Valid | None = None,
 ) -> xr.Dataset:
     """A Shewhart chart of each series, with limits at its mean plus and minus ``k`` sigma.
 
@@ -64,6 +64,10 @@ def chart(
     Dataset
         A chart for ``.sop.plot()`` and ``.sop.events()``, with the further variable ``sigma``. Lazy if the
         input is. Where sigma is 0 or NaN there are no limits and no alarms. A missing value never alarms.
+
+    Notes
+    -----
+    The limits are those of Mingoti and Neves (2005). They are not calibrated to a run length.
 
     Examples
     --------
@@ -125,7 +129,7 @@ def chart(
             "state_values": named(counted, "number of values charted so far"),
         },
     )
-    return with_grid_mapping(result, series.data, set(result.data_vars) - {"state_values"})
+    return with_grid_mapping(result, series.data, set(map(str, result.data_vars)) - {"state_values"})
 
 
 def _means(series: Series, size: int, what: str) -> Series:
@@ -147,7 +151,7 @@ def _means(series: Series, size: int, what: str) -> Series:
     return replace(series, data=data, cells=find_cells(data))
 
 
-def _block_means(block: np.ndarray, cells: Cells, size: int) -> np.ndarray:
+def _block_means(block: np.ndarray, cells: MissingRule, size: int) -> np.ndarray:
     values = cells.as_float(block)
     with np.errstate(invalid="ignore"):  # opposite infinities
         return values if size == 1 else sum((values[k::size] for k in range(1, size)), values[::size]) / size
@@ -160,7 +164,7 @@ def _for_limits(series: Series, subgroup: int) -> Series:
     return series if subgroup == 1 else _means(series, subgroup, "baseline")
 
 
-def _baseline(series: Series, baseline: Any, var: Hashable | None, time: Hashable | None) -> Series:
+def _baseline(series: Series, baseline: object, var: Hashable | None, time: Hashable | None) -> Series:
     if isinstance(baseline, xr.DataArray | xr.Dataset):
         var = series.data.name if isinstance(baseline, xr.Dataset) and series.data.name in baseline else None
         other = as_series(baseline, var, series.time if series.time in baseline.dims else time, **series.settings)
@@ -171,7 +175,11 @@ def _baseline(series: Series, baseline: Any, var: Hashable | None, time: Hashabl
     if not isinstance(baseline, slice) or baseline.step is not None:
         raise ValueError(f"baseline must be slice(first, last) of time labels, or other series, not {baseline!r}.")
     try:
-        part = series.data.sel({series.time: baseline})
+        first, last = (
+            getattr(baseline.start, "start_time", baseline.start),
+            getattr(baseline.stop, "end_time", baseline.stop),
+        )
+        part = series.data.sel({series.time: slice(first, last)})  # those are the ends of pandas' periods
     except (TypeError, KeyError, ValueError):
         raise ValueError(
             f"baseline={baseline!r} does not fit the labels of {series.time!r}. Use such labels."

@@ -3,14 +3,16 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from xsop.progress import bar
 from xsop.stations.smoothing import FLOOR, Sample, local_mean
-from xsop.stations.windows import Bandwidth, bimodal, epanechnikov, windows
+from xsop.stations.windows import Bandwidth, Wanted, bimodal, epanechnikov, windows
 
-SEARCHES = ("paired", "crossed")
-Wanted = tuple[float | None, float | None]  # None is to be searched for
+Candidates = Literal["paired", "crossed"]
+MOST_SEARCHED = 50_000  # stations; the candidates span the network, so the cost grows with their square
 
 # Candidates in time and in space, as shares of the range of phases and of the network's diagonal.
 _PAIRED = {
@@ -33,7 +35,7 @@ class Search:
         in_time, in_space = self.candidates[np.nanargmin(self.scores)]
         return float(in_time), float(in_space)
 
-    def warn_on_edge(self, what: str, search: str) -> None:
+    def warn_on_edge(self, what: str, search: Candidates) -> None:
         """Warn if a better bandwidth may lie beyond the candidates."""
         ends = zip(self.best, self.candidates.min(axis=0), self.candidates.max(axis=0), strict=True)
         if any(low < high and best in (low, high) for best, low, high in ends):
@@ -45,7 +47,7 @@ class Search:
             )
 
 
-def search_mean(sample: Sample, wanted: Wanted = (None, None), search: str = "paired") -> Search:
+def search_mean(sample: Sample, wanted: Wanted = (None, None), search: Candidates = "paired") -> Search:
     """Score each candidate by predicting every observation without its own phase and its own station."""
     seen = sample.count > 0
     count, average = sample.count[seen], sample.total[seen] / sample.count[seen]
@@ -58,7 +60,7 @@ def search_mean(sample: Sample, wanted: Wanted = (None, None), search: str = "pa
 
 
 def search_covariance(
-    residuals: Sample, values: np.ndarray, wanted: Wanted = (None, None), search: str = "paired"
+    residuals: Sample, values: np.ndarray, wanted: Wanted = (None, None), search: Candidates = "paired"
 ) -> Search:
     """Score each candidate by kriging every residual in ``values`` (time, station) from its neighbours."""
     from xsop.kernels.stations_kriging import kriging_errors
@@ -96,12 +98,17 @@ def _neighbours(lists: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray,
     return np.cumsum([0, *map(len, members)]), np.concatenate(members), np.concatenate(distances)
 
 
-def _candidates(sample: Sample, what: str, wanted: Wanted, search: str) -> np.ndarray:
+def _candidates(sample: Sample, what: str, wanted: Wanted, search: Candidates) -> np.ndarray:
     seen = sample.count > 0
     phases, places = sample.points.phases[seen.any(axis=1)], sample.points.places[seen.any(axis=0)]
     ranges = np.ptp(phases), sample.geometry.extent(places)
     if wanted[1] is None and ranges[1] == 0:
         raise ValueError(f"All stations are in one place, so {what}_bandwidth cannot be searched for. Give it.")
+    if wanted[1] is None and len(places) > MOST_SEARCHED:
+        raise ValueError(
+            f"{what}_bandwidth is searched for on at most {MOST_SEARCHED:,} stations, not {len(places):,}. Give it as "
+            f"{what}_bandwidth=, perhaps from a search on a part of the network."
+        )
     shares = _PAIRED[what] if search == "paired" else _CROSSED
     axes = [
         share * size if fixed is None else [fixed] for share, size, fixed in zip(shares, ranges, wanted, strict=True)
@@ -112,12 +119,15 @@ def _candidates(sample: Sample, what: str, wanted: Wanted, search: str) -> np.nd
 
 def _score(candidates: np.ndarray, errors: Callable[[Bandwidth], np.ndarray], count: np.ndarray, what: str) -> Search:
     """Points that not even the last and widest candidate can predict, such as a remote island, are left out."""
-    widest = errors(tuple(candidates[-1]))
-    scored = ~np.isnan(widest)
-    if not scored.any():
-        raise ValueError(
-            f"Cannot search for {what}_bandwidth: with a value left out, its kernel window is empty at every "
-            f"candidate. Fit on more times and stations, or give {what}_bandwidth=(time, space)."
-        )
-    totals = [errors(tuple(candidate))[scored].sum() for candidate in candidates[:-1]] + [widest[scored].sum()]
-    return Search(candidates, np.array(totals) / count[scored].sum())
+    totals = np.empty(len(candidates))
+    with bar(f"Searching for {what}_bandwidth", len(candidates)) as advance:
+        for done, k in enumerate(reversed(range(len(candidates))), 1):
+            found = errors(tuple(candidates[k]))
+            if done == 1 and not (scored := ~np.isnan(found)).any():
+                raise ValueError(
+                    f"Cannot search for {what}_bandwidth: with a value left out, its kernel window is empty at every "
+                    f"candidate. Fit on more times and stations, or give {what}_bandwidth=(time, space)."
+                )
+            totals[k] = found[scored].sum()
+            advance(done)
+    return Search(candidates, totals / count[scored].sum())

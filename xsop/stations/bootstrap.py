@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsop.kernels.splitmix import GOLDEN, mix, seed_key
+from xsop.progress import bar
 
 BLOCK = 5
 Levels = tuple[np.ndarray, ...]  # what a chart remembers; the last is its statistic
@@ -15,7 +16,18 @@ _STRETCH = 200  # steps between two looks at which runs have ended
 
 
 @dataclass(frozen=True)
-class Limit:
+class Rule:
+    """A chart's recursion: as a function of many series at once, and as the numbers that ``least_limit`` takes."""
+
+    step: Recursion
+    allowance: float = math.nan  # of a CUSUM
+    lam: float = 1.0
+    kappa: float = math.inf
+    floor: float = math.nan  # the least value of an input that is a sum of squares
+
+
+@dataclass(frozen=True)
+class BootstrapLimit:
     """A limit, the mean run length of the resampled series under it, and the share of them that never alarm."""
 
     value: float
@@ -33,7 +45,9 @@ def draw_starts(steps: int, block: int, replications: int, seed: int) -> np.ndar
     return np.array([(mix(key + offsets) % choices).astype(np.int32) for key in keys])
 
 
-def bootstrap_limit(inputs: np.ndarray, recursion: Recursion, starts: np.ndarray, block: int, arl0: float) -> Limit:
+def bootstrap_limit(
+    inputs: np.ndarray, recursion: Recursion, starts: np.ndarray, block: int, arl0: float
+) -> BootstrapLimit:
     """The least limit at which the resampled ``inputs`` (input, step) have a mean run length of ``arl0`` or more.
 
     A run lasts one step longer than its running maximum stays within the limit. The limit is therefore an order
@@ -45,24 +59,26 @@ def bootstrap_limit(inputs: np.ndarray, recursion: Recursion, starts: np.ndarray
     running, highest = np.arange(replications), np.full(replications, -np.inf)
     counts: np.ndarray = np.empty(0, np.int64)
     values, limit = np.empty(0), np.inf
-    for first in range(0, length - 1, _STRETCH):
-        steps = np.arange(first, min(first + _STRETCH, length - 1))
-        picks = starts[np.ix_(running, steps // block)].T + (steps % block)[:, None]
-        maxima = np.empty(picks.shape)
-        for i, pick in enumerate(picks):
-            levels = recursion(levels, inputs[:, pick])
-            highest = np.maximum(highest, levels[-1], out=maxima[i])
+    with bar("Resampling", replications) as advance:
+        for first in range(0, length - 1, _STRETCH):
+            steps = np.arange(first, min(first + _STRETCH, length - 1))
+            picks = starts[np.ix_(running, steps // block)].T + (steps % block)[:, None]
+            maxima = np.empty(picks.shape)
+            for i, pick in enumerate(picks):
+                levels = recursion(levels, inputs[:, pick])
+                highest = np.maximum(highest, levels[-1], out=maxima[i])
 
-        new, times = np.unique(maxima[maxima <= limit], return_counts=True)
-        values, where = np.unique(np.concatenate([values, new]), return_inverse=True)
-        counts = np.bincount(where, np.concatenate([counts, times])).astype(np.int64)
-        if (last := np.searchsorted(np.cumsum(counts), needed)) < len(values):
-            values, counts, limit = values[: last + 1], counts[: last + 1], values[last]
-        within = highest <= limit
-        running, highest, levels = running[within], highest[within], tuple(level[within] for level in levels)
-        if not len(running):
-            break
-    return Limit(float(limit), 1 + float(counts.sum()) / replications, len(running) / replications)
+            new, times = np.unique(maxima[maxima <= limit], return_counts=True)
+            values, where = np.unique(np.concatenate([values, new]), return_inverse=True)
+            counts = np.bincount(where, np.concatenate([counts, times])).astype(np.int64)
+            if (last := np.searchsorted(np.cumsum(counts), needed)) < len(values):
+                values, counts, limit = values[: last + 1], counts[: last + 1], values[last]
+            within = highest <= limit
+            running, highest, levels = running[within], highest[within], tuple(level[within] for level in levels)
+            advance(replications - len(running))
+            if not len(running):
+                break
+    return BootstrapLimit(float(limit), 1 + float(counts.sum()) / replications, len(running) / replications)
 
 
 def choose_block(series: np.ndarray) -> int:

@@ -1,77 +1,73 @@
 """From the steps of an in-control period to a chart's limit."""
 
+import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from xsop.stations.bootstrap import BLOCK, Limit, Recursion, bootstrap_limit, choose_block, draw_starts
+from xsop.stations.bootstrap import BLOCK, BootstrapLimit, Rule, bootstrap_limit, choose_block, draw_starts
+from xsop.stations.chart_options import StationOptions
 from xsop.stations.monitors import Monitor
+from xsop.stations.sieve import sieve_limit
 from xsop.stations.streams import Arrays
 
 MIN_STEPS = 20
 NUMBERS = ("limit", "bootstrap_arl", "block_length")  # beside the monitor's own
 _UNFINISHED = 0.1  # the share of resampled runs that may go without an alarm unremarked
+_MOST_DRAWS = 2 * 10**8  # replications x the steps of the calibration or of a run; 1.6 GB of block starts
 
 
-def check_length(steps: int, settings: Mapping[str, Any]) -> None:
-    """Refuse a calibration period from which no limit can come."""
-    block = BLOCK if settings["block"] == "auto" else settings["block"]
-    longest = max(settings["arl0"], settings.get("covariate_arl0", 0))
+def check_length(steps: int, options: StationOptions) -> None:
+    """Refuse a calibration period from which no limit can come, and more resampling than can be done."""
+    block = BLOCK if options.block == "auto" else options.block
+    longest = max(options.arl0, options.covariate_arl0)
     needed = max(MIN_STEPS, 2 * block, int(longest / (2 * block)) + 1)
     if steps < needed:
+        cure = "block" if needed == 2 * block > MIN_STEPS else "arl0"
         raise ValueError(
             f"The calibration period is too short: it has {steps} usable steps, and arl0={longest:g} with blocks of "
-            f"{block} needs at least {needed}, better a whole period. Pass more in-control data, or lower arl0."
+            f"{block} needs at least {needed}, better a whole period. Pass more in-control data, or lower {cure}=."
+        )
+    if options.replications * max(steps, longest) > _MOST_DRAWS:
+        raise ValueError(
+            f"replications must be at most {int(_MOST_DRAWS / max(steps, longest)):,} for {steps:,} calibration steps "
+            f"and arl0={longest:g}, not {options.replications:,}."
         )
 
 
-def calibrate(monitor: Monitor, settings: Mapping[str, Any], measured: Arrays, signature: np.ndarray) -> Arrays:
-    """The limit and the numbers that go with it. ``signature`` has each step's least and greatest value."""
+def calibrate(monitor: Monitor, options: StationOptions, measured: Arrays, reach: float) -> dict[str, float]:
+    """The limit and the numbers that go with it. The seasonal norm was smoothed over ``reach`` steps on either side."""
     inputs = np.array([measured[name] for name in monitor.inputs])
     inputs = inputs[:, ~np.isnan(inputs[0])]
-    check_length(inputs.shape[1], settings)
-    if np.nanmin(signature) == np.nanmax(signature):
-        raise ValueError(f"All calibration values are {np.nanmin(signature) + 0:g}. Calibrate on data that vary.")
     if np.isnan(inputs).all(axis=1).any():
         raise ValueError("The covariates have no usable values in the calibration period. Pass them for it too.")
-    block = settings["block"]
-    if block == "auto":
-        block = max(choose_block(series[~np.isnan(series)]) for series in inputs)
-    starts = draw_starts(inputs.shape[1], block, settings["replications"], settings["seed"])
+    block = max(choose_block(row[~np.isnan(row)]) for row in inputs) if options.block == "auto" else options.block
+    by_model = partial(sieve_limit, reach=reach, block=block, runs=options.replications, seed=options.seed)
 
-    def find(series: np.ndarray, recursion: Recursion, arl0: float) -> Limit:
-        return bootstrap_limit(series, recursion, starts, block, arl0)
+    def by_blocks(series: np.ndarray, rule: Rule, arl0: float) -> BootstrapLimit:
+        starts = draw_starts(series.shape[1], block, options.replications, options.seed)
+        return bootstrap_limit(series, rule.step, starts, block, arl0)
 
-    recursion, numbers = monitor.prepare(inputs, find)
-    if "limit" in settings:
-        return {**numbers, "limit": settings["limit"], "bootstrap_arl": np.nan, "block_length": block}
-    limit = find(inputs, recursion, settings["arl0"])
-    if limit.unfinished > _UNFINISHED:
-        warnings.warn(
-            f"The limit is uncertain: {limit.unfinished:.0%} of the runs resampled from the {inputs.shape[1]} "
-            f"calibration steps never pass it, so they say little about arl0={settings['arl0']:g}. Calibrate on a "
-            "longer period, or lower arl0.",
-            stacklevel=2,
-        )
-    return {**numbers, "limit": limit.value, "bootstrap_arl": limit.arl, "block_length": block}
+    def inner_limit(series: np.ndarray, rule: Rule, arl0: float) -> float:
+        """It shapes the statistic, which is to be that of the papers unless assurance is asked for."""
+        if options.assurance is None:
+            return by_blocks(series, rule, arl0).value
+        return by_model(series, rule, arl0, assurance=options.assurance)
 
-
-def step_signature(values: Any) -> Any:
-    """The least and the greatest value of each step of (time, station), as (time, 2); lazy if the values are."""
-    if hasattr(values, "map_blocks"):
-        return values.map_blocks(step_signature, chunks=(values.chunks[0], (2,)), meta=np.empty((0, 2)))
-    return np.column_stack([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)])
-
-
-def warn_if_fitted_on(fit: np.ndarray, phases: np.ndarray, signature: np.ndarray) -> None:
-    """Warn if most calibration steps are among those of ``fit``, which has each step's phase and signature."""
-    steps = np.column_stack([phases, signature])[signature[:, 0] < signature[:, 1]]
-    known = set(map(tuple, fit.tolist()))
-    if 2 * sum(tuple(step) in known for step in steps.tolist()) > len(steps):
-        warnings.warn(
-            "The limit is calibrated on the data that the model was fitted on, so false alarms will come sooner than "
-            "arl0 says. Pass another in-control period as calibration=.",
-            stacklevel=2,
-        )
+    inputs, rule, numbers = monitor.prepare(inputs, inner_limit)
+    if options.limit is not None:
+        limit, arl = options.limit, math.nan
+    elif options.resample == "sieve":
+        limit, arl = by_model(inputs, rule, options.arl0, assurance=options.assurance), options.arl0
+    else:
+        found = by_blocks(inputs, rule, options.arl0)
+        limit, arl = found.value, found.arl
+        if found.unfinished > _UNFINISHED:
+            warnings.warn(
+                f"The limit is uncertain: {found.unfinished:.0%} of the runs resampled from the {inputs.shape[1]} "
+                f"calibration steps never pass it, so they say little about arl0={options.arl0:g}. Calibrate on a "
+                "longer period, or lower arl0.",
+                stacklevel=2,
+            )
+    return {**numbers, "limit": limit, "bootstrap_arl": arl, "block_length": block}

@@ -1,58 +1,133 @@
 """The options of a station chart: defaults, checks, and taking them over from a chart that is resumed."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import Literal, Self, get_args
 
-from xsop.charts.form import take_over
-from xsop.options import check_arl0, check_choice, check_int, check_lam, check_number, check_seed
+import numpy as np
+
+from xsop import options
+from xsop.cube.metadata import FORMAT, STATIONS_FORMAT
+from xsop.options import Given, check_choice, check_int, check_number
 from xsop.stations.bootstrap import BLOCK
+from xsop.stations.lasso import Penalty
 
-_COMMON = {"arl0": 370.0, "seed": 0, "block": BLOCK, "replications": 1000, "limit": None}
-_OWN: dict[str, dict[str, Any]] = {
-    "cusum": {"allowance": 0.1},
-    "ewmac": {"lam": 0.1, "side": "upper", "covariate_arl0": None},
-    "ewsl": {"lam": 0.1, "radius": None},
+Method = Literal["cusum", "ewmac", "ewsl"]
+Direction = Literal["upper", "lower"]
+Resample = Literal["block", "sieve"]
+Auto = Literal["auto"]
+
+ALLOWANCE = 0.1
+MOST_REPLICATIONS = 100_000
+_OWN: dict[Method, tuple[str, ...]] = {
+    "cusum": ("allowance",),
+    "ewmac": ("lam", "side", "covariate_arl0"),
+    "ewsl": ("lam", "radius", "penalty"),
 }
 
 
-def _check_block(block: Any) -> int | str:
-    return check_choice("block", block, ["auto"]) if isinstance(block, str) else check_int("block", block)
+@dataclass(frozen=True)
+class StationOptions:
+    """See ``Model.chart``. Those of the other methods keep their defaults, and are not stored."""
+
+    method: Method = "cusum"
+    arl0: float = float(options.ARL0)
+    assurance: float | None = None
+    reset: bool = False
+    seed: int = 0
+    resample: Resample = "block"
+    block: int | Auto = BLOCK
+    replications: int = 1000
+    limit: float | None = None
+    allowance: float | Auto = ALLOWANCE
+    lam: float = options.LAM
+    side: Direction = "upper"
+    covariate_arl0: float = float(options.ARL0)
+    radius: float | None = None
+    penalty: Penalty | None = None
+
+    @classmethod
+    def resolve(cls, given: Given, earlier: Given | None) -> Self:
+        """Check what is ``given``, take the rest from the attributes of an ``earlier`` chart, and fill in defaults."""
+        chosen = {name: _CHECKS[name](value) for name, value in given.items() if value is not None}
+        if earlier is not None:
+            chosen = _taken_over(chosen, earlier)
+        method = check_choice("method", chosen.get("method", cls.method), _OWN)
+        if foreign := [name for name in chosen if name in _foreign(method)]:
+            raise ValueError(f"{foreign[0]}= does not apply to method={method!r}, which takes {list(_OWN[method])}.")
+        if "assurance" in chosen and "limit" in chosen:
+            raise ValueError("assurance= widens a limit that is calibrated, and limit= sets one. Leave one out.")
+        if "assurance" in chosen and chosen.get("resample") == "block":
+            raise ValueError("assurance= needs a model of the calibration period. Leave resample='block' out.")
+        defaults: Given = {
+            "resample": "sieve" if method == "ewmac" or "assurance" in chosen else "block",
+            "covariate_arl0": chosen.get("arl0", cls.arl0),
+        }
+        return cls(**{**defaults, **chosen})
+
+    def to_attrs(self) -> dict[str, object]:
+        """The settings of this method, for ``metadata.to_attrs``. A penalty that is searched for is NaN."""
+        attrs = {name: value for name, value in asdict(self).items() if name not in _foreign(self.method)}
+        if self.penalty is not None:
+            attrs["penalty"] = [math.nan if part is None else part for part in self.penalty]
+        later = self.reset or self.allowance == "auto" or self.penalty is not None
+        return attrs | {"xsop_format": STATIONS_FORMAT if later else FORMAT}
 
 
-def _check_allowance(allowance: Any) -> float:
-    if check_number("allowance", allowance) < 0:
-        raise ValueError(f"allowance must be 0 or more, not {allowance!r}.")
-    return float(allowance)
+def _foreign(method: Method) -> set[str]:
+    return {name for names in _OWN.values() for name in names} - set(_OWN[method])
 
 
-_CHECKS: dict[str, Callable[[Any], Any]] = {
+def _taken_over(chosen: Given, earlier: Given) -> dict[str, object]:
+    stored = {"reset": False, "resample": "block"} | {name: earlier[name] for name in _CHECKS if name in earlier}
+    if "penalty" in stored:
+        stored["penalty"] = [None if math.isnan(part) else part for part in earlier["penalty"]]
+    for name in ("limit", "assurance", "penalty"):
+        if name in chosen and name not in stored:
+            raise ValueError(f"{name}= conflicts with the chart in resume=, which was made without it. Leave it out.")
+    return options.take_over(
+        chosen, {name: _CHECKS[name](value) for name, value in stored.items()}, "the chart in resume="
+    )
+
+
+def _or_auto(name: str, check: Callable[[str, object], float], value: object) -> float | str:
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f"{name} must be a number or 'auto', not {value!r}.")
+    return value if isinstance(value, str) else check(name, value)
+
+
+def _not_negative(name: str, value: object) -> float:
+    if (number := check_number(name, value)) < 0:
+        raise ValueError(f"{name} must be 0 or more, not {value!r}.")
+    return number
+
+
+def _check_penalty(penalty: object) -> Penalty:
+    if not isinstance(penalty, tuple | list | np.ndarray) or np.asarray(penalty, object).shape != (2,):
+        raise ValueError(
+            f"penalty must be a pair, on the size of the map and on its roughness, such as (2, 1), not {penalty!r}. "
+            "None in place of one has it searched for."
+        )
+    size, roughness = (None if part is None else _not_negative("penalty", part) for part in penalty)
+    return size, roughness
+
+
+_CHECKS: dict[str, Callable[[object], object]] = {
     "method": partial(check_choice, "method", choices=_OWN),
-    "arl0": check_arl0,
-    "seed": check_seed,
-    "block": _check_block,
-    "replications": partial(check_int, "replications", least=10),
+    "arl0": options.check_arl0,
+    "assurance": options.check_assurance,
+    "reset": partial(options.check_flag, "reset"),
+    "seed": options.check_seed,
+    "resample": partial(check_choice, "resample", choices=get_args(Resample)),
+    "block": partial(_or_auto, "block", check_int),
+    "replications": partial(check_int, "replications", least=10, most=MOST_REPLICATIONS),
     "limit": partial(check_number, "limit", above=0),
-    "allowance": _check_allowance,
-    "lam": check_lam,
-    "side": partial(check_choice, "side", choices=("upper", "lower")),
+    "allowance": partial(_or_auto, "allowance", _not_negative),
+    "lam": options.check_lam,
+    "side": partial(check_choice, "side", choices=get_args(Direction)),
     "covariate_arl0": partial(check_number, "covariate_arl0", above=1),
     "radius": partial(check_number, "radius", above=0),
+    "penalty": _check_penalty,
 }
-
-
-def chart_settings(options: Mapping[str, Any], earlier: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The checked settings of one method. An option that is None was left out, and so is a setting without a value."""
-    given = {name: _CHECKS[name](value) for name, value in options.items() if value is not None}
-    if earlier is not None:
-        if "limit" in given and "limit" not in earlier:
-            raise ValueError("limit= conflicts with the bootstrap limit of the chart in resume=. Leave it out.")
-        given = take_over(given, {name: earlier[name] for name in _CHECKS if name in earlier}, "the chart in resume=")
-    method = given.get("method", "cusum")
-    settings = {"method": method, **_COMMON, **_OWN[method]}
-    if foreign := [name for name in given if name not in settings]:
-        raise ValueError(f"{foreign[0]}= does not apply to method={method!r}, which takes {list(_OWN[method])}.")
-    settings |= given
-    if method == "ewmac":
-        settings["covariate_arl0"] = settings["covariate_arl0"] or settings["arl0"]
-    return {name: value for name, value in settings.items() if value is not None}

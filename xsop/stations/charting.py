@@ -1,20 +1,24 @@
 """From a model, calibration data and new data to a chart."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from dask.delayed import Delayed
 
-from xsop.charts.form import check_later, last_frame, make_chart
+from xsop.cube.metadata import own_coords
 from xsop.cube.network import Network, places_of
-from xsop.cube.results import own_coords
+from xsop.options import Given
+from xsop.results.chart import check_later, last_frame, make_chart
 from xsop.stations.bandwidths import search_mean
-from xsop.stations.calibration import NUMBERS, calibrate, check_length, step_signature, warn_if_fitted_on
-from xsop.stations.chart_options import chart_settings
+from xsop.stations.calibration import NUMBERS, calibrate, check_length
+from xsop.stations.chart_options import StationOptions
+from xsop.stations.checks import Period, check_calibration, step_signature, summarise
 from xsop.stations.fitted import RESPONSE, Fitted
-from xsop.stations.inputs import covariates_for, observe
+from xsop.stations.inputs import CovariatesLike, Data, covariates_for, observe
+from xsop.stations.lasso import candidates
 from xsop.stations.monitors import Cusum, Ewmac, Ewsl, Monitor
 from xsop.stations.resuming import carried, earlier_values, with_earlier_stations
 from xsop.stations.streams import Arrays, as_array, deferred
@@ -24,6 +28,7 @@ from xsop.stations.windows import epanechnikov
 _MOST_EWSL = 2000  # stations; its cost grows with their cube
 _LONG_NAMES = {
     "contribution": "the station's part of the statistic",
+    "allowance": "what is taken off the CUSUM at each step",
     "weight": "weight of the newest step",
     "covariate_statistic": "EWMA of the covariates' decorrelated effect",
     "covariate_limit": "limit of the covariates' EWMA",
@@ -37,17 +42,22 @@ _MODEL_SETTINGS = ("model_id", "whiten", "wrap", "distance", "memory", "period",
 
 
 def chart_stations(
-    fitted: Fitted, data: Any, calibration: Any, covariates: Any, resume: Any, options: Mapping[str, Any]
+    fitted: Fitted,
+    data: Data,
+    calibration: Data | None,
+    covariates: CovariatesLike | None,
+    resume: xr.Dataset | None,
+    given: Given,
 ) -> xr.Dataset:
     """See ``Model.chart``."""
     last, earlier = (None, None) if resume is None else last_frame(resume, "stations")
-    settings = chart_settings(options, earlier)
-    wanted = covariates_for(fitted.covariates, covariates, "method='ewmac'") if settings["method"] == "ewmac" else {}
+    options = StationOptions.resolve(given, earlier)
+    wanted = covariates_for(fitted.covariates, covariates, "method='ewmac'") if options.method == "ewmac" else {}
     if covariates is not None and not wanted:
-        raise ValueError(f"covariates= does not apply to method={settings['method']!r}. Set method='ewmac'.")
+        raise ValueError(f"covariates= does not apply to method={options.method!r}. Set method='ewmac'.")
     seen = observe(data, fitted.settings, wanted)
     sweep = sweep_of(fitted, seen)
-    if last is not None:
+    if resume is not None and last is not None:
         if calibration is not None:
             raise ValueError("The chart in resume= has its limit already. Leave calibration= out, or start anew.")
         if last.attrs.get("model_id") != fitted.settings["model_id"]:
@@ -55,47 +65,54 @@ def chart_stations(
         check_later(resume, seen.network.layout, seen.network.time)
         sweep = with_earlier_stations(sweep, last, seen.network.is_grid)
 
-    monitor = _monitor(sweep, settings)
+    if options.method == "ewsl":
+        options = replace(options, radius=_radius(sweep, options))
+    monitor = _monitor(sweep, options)
     start = monitor.start(sweep.stations.sizes["station"]) | sweep.start()
     if last is not None:
         numbers = deferred(sweep.lazy, dict, earlier_values(last, (*NUMBERS, *monitor.numbers)))
         state = deferred(sweep.lazy, partial(carried, start), earlier_values(last, start))
-    elif "limit" in settings and not monitor.numbers:
-        numbers, state = dict.fromkeys(NUMBERS, np.nan) | {"limit": settings["limit"]}, start
+    elif options.limit is not None and not monitor.numbers:
+        numbers, state = dict.fromkeys(NUMBERS, np.nan) | {"limit": options.limit}, start
+    elif calibration is None:
+        known = _fit_sweep(sweep)
+        steps = pd.Index([f"step {k} (from 0)" for k in range(len(known.phases))])
+        numbers, state = _calibrated(known, steps, options, sweep.lazy), start
     else:
-        known = (
-            _fit_sweep(sweep)
-            if calibration is None
-            else sweep_of(fitted, observe(calibration, fitted.settings, wanted))
-        )
-        numbers, state = _calibrated(known, settings, sweep.lazy), start
+        calm = observe(calibration, fitted.settings, wanted)
+        times = calm.network.layout.get_index(calm.network.time)
+        numbers, state = _calibrated(sweep_of(fitted, calm), times, options, sweep.lazy), start
 
     by_station = sweep.fields[0].shape[1:]
     shapes = {name: by_station if name == "shift" else () for name in ("raw", "statistic", *monitor.extra)}
     shapes |= {"contribution": by_station} | {name: np.shape(value) for name, value in start.items()}
     results = sweep.run(monitor.run, state, shapes, numbers)
     scalars = {name: as_array(numbers[name]) for name in (*NUMBERS, *monitor.numbers)}
-    return _dressed(results | scalars, sweep, seen.network, monitor, settings)
+    return _to_dataset(results | scalars, sweep, seen.network, monitor, options)
 
 
-def _monitor(sweep: Sweep, settings: dict[str, Any]) -> Monitor:
-    """The chart's recursion for these stations. A radius that was left out is found, and joins the settings."""
-    if settings["method"] == "cusum":
-        return Cusum(settings["allowance"])
-    if settings["method"] == "ewmac":
-        return Ewmac(settings["lam"], settings["covariate_arl0"], 1 if settings["side"] == "upper" else -1)
-    places = places_of(sweep.stations)
-    if len(places) > _MOST_EWSL:
+def _radius(sweep: Sweep, options: StationOptions) -> float:
+    """That of EWSL, given or found, for a network that is not too large."""
+    if (count := sweep.stations.sizes["station"]) > _MOST_EWSL:
         raise ValueError(
-            f"method='ewsl' takes at most {_MOST_EWSL} stations, not {len(places)}. Chart a region or a coarser grid, "
+            f"method='ewsl' takes at most {_MOST_EWSL} stations, not {count}. Chart a region or a coarser grid, "
             "or use method='cusum'."
         )
-    if "radius" not in settings:
-        try:
-            settings["radius"] = search_mean(sweep.fitted.fields[RESPONSE].sample).best[1]
-        except ValueError as error:
-            raise ValueError("There are too few stations or times to search for the radius. Give radius=.") from error
-    return Ewsl(settings["lam"], epanechnikov(sweep.fitted.geometry.offsets(places, places)[0] / settings["radius"]))
+    try:
+        return options.radius or search_mean(sweep.fitted.fields[RESPONSE].sample).best[1]
+    except ValueError as error:
+        raise ValueError("There are too few stations or times to search for the radius. Give radius=.") from error
+
+
+def _monitor(sweep: Sweep, options: StationOptions) -> Monitor:
+    """The chart's recursion for these stations."""
+    if options.method == "cusum":
+        return Cusum(options.allowance, sweep.stations.sizes["station"], options.reset)
+    if options.method == "ewmac":
+        return Ewmac(options.lam, options.covariate_arl0, 1 if options.side == "upper" else -1, options.reset)
+    radius, places = _radius(sweep, options), places_of(sweep.stations)
+    kernel = epanechnikov(sweep.fitted.geometry.offsets(places, places)[0] / radius)
+    return Ewsl(options.lam, kernel, candidates(options.penalty), options.reset)
 
 
 def _fit_sweep(like: Sweep) -> Sweep:
@@ -103,26 +120,36 @@ def _fit_sweep(like: Sweep) -> Sweep:
     return Sweep(like.fitted, fields[0].phases, like.fitted.stations, [field.values for field in fields])
 
 
-def _calibrated(sweep: Sweep, settings: dict[str, Any], may_wait: bool) -> Any:
+def _calibrated(sweep: Sweep, times: pd.Index, options: StationOptions, may_wait: bool) -> Arrays | Delayed:
     """The calibrated numbers; delayed if the calibration is lazy and the chart ``may_wait``."""
-    check_length(len(sweep.phases), settings)
-    monitor, field = _monitor(sweep, settings), sweep.fitted.fields[RESPONSE]
+    check_length(len(sweep.phases), options)
+    monitor, field = _monitor(sweep, options), sweep.fitted.fields[RESPONSE]
     start = monitor.start(sweep.stations.sizes["station"]) | sweep.start()
-    measured = sweep.run(monitor.measure, start, dict.fromkeys(monitor.inputs, ()))
+    shapes = dict.fromkeys(monitor.inputs, ()) | {"values": sweep.fields[0].shape[1:]}
+    measured = sweep.run(partial(_measure, monitor), start, shapes)
+    measured |= summarise(measured.pop("values")) | {"signature": step_signature(sweep.fields[0])}
     fit_steps = np.column_stack([field.phases, step_signature(field.values)])
-    finish = partial(_finish, monitor, settings, fit_steps, sweep.phases)
-    return deferred(may_wait and sweep.lazy, finish, measured, step_signature(sweep.fields[0]))
+    period = Period(times, sweep.phases, sweep.stations, fit_steps, bool(sweep.fitted.settings["whiten"]))
+    reach = field.mean_bandwidth[0] / max(np.median(np.diff(sweep.phases) % 1), 1e-12)
+    return deferred(may_wait and sweep.lazy, partial(_finish, monitor, options, period, reach), measured)
 
 
-def _finish(
-    monitor: Monitor, settings: Mapping, fit: np.ndarray, phases: np.ndarray, measured: Arrays, signature: np.ndarray
-) -> Arrays:
-    numbers = calibrate(monitor, settings, measured, signature)
-    warn_if_fitted_on(fit, phases, signature)
+def _measure(monitor: Monitor, fields: list[np.ndarray], state: Arrays) -> Arrays:
+    return {**monitor.measure(fields, state), "values": fields[0]}
+
+
+def _finish(monitor: Monitor, options: StationOptions, period: Period, reach: float, measured: Arrays) -> Arrays:
+    check_length(int((~np.isnan(measured["raw"])).sum()), options)
+    if (least := np.nanmin(measured["signature"])) == np.nanmax(measured["signature"]):
+        raise ValueError(f"All calibration values are {least + 0:g}. Calibrate on data that vary.")
+    numbers = calibrate(monitor, options, measured, reach)
+    check_calibration(period, options, measured)
     return numbers
 
 
-def _dressed(results: Arrays, sweep: Sweep, network: Network, monitor: Monitor, settings: Mapping) -> xr.Dataset:
+def _to_dataset(
+    results: Arrays, sweep: Sweep, network: Network, monitor: Monitor, options: StationOptions
+) -> xr.Dataset:
     fitted, time = sweep.fitted, network.time
     coords = own_coords(network.layout, [time])
     memory = (time, "lag", "station" if fitted.settings["whiten"] else "sum")
@@ -138,7 +165,7 @@ def _dressed(results: Arrays, sweep: Sweep, network: Network, monitor: Monitor, 
         on_stations = variables["shift"].assign_attrs(long_name=title)
         variables["shift"] = network.restore(results["shift"], title) if network.is_grid else on_stations
 
-    falling, field = settings.get("side") == "lower", fitted.fields[RESPONSE]
+    falling, field = options.side == "lower", fitted.fields[RESPONSE]
     about = {name: fitted.settings.get(name) for name in _MODEL_SETTINGS}
     about["variable"] = fitted.settings.get("var")
     about |= {"mean_bandwidth": field.mean_bandwidth, "cov_bandwidth": field.cov_bandwidth}
@@ -151,6 +178,6 @@ def _dressed(results: Arrays, sweep: Sweep, network: Network, monitor: Monitor, 
         time=time,
         kind="stations",
         long_name=monitor.long_name,
-        settings={**settings, **about},
+        settings=options.to_attrs() | about,
         extra=variables,
     )

@@ -7,13 +7,12 @@ import functools
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields as members
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsop.cube.network import match_stations, places_of, stations_in
-from xsop.cube.results import from_attrs, to_attrs
+from xsop.cube.metadata import from_attrs, to_attrs
+from xsop.cube.network import Array, match_stations, places_of, stations_in
 from xsop.stations.bandwidths import Search
 from xsop.stations.decorrelation import RankOne
 from xsop.stations.field import Field
@@ -69,9 +68,10 @@ class Fitted:
         whitener = Whitener(*(self.stored[prefix + member.name].values for member in members(Whitener)))
         return whitener.at(match_stations(stations, self.stations))
 
-    def effect(self, covariates: Sequence[Any]) -> Any:
+    def effect(self, covariates: Sequence[Array]) -> Array:
         """X β from the covariates, each as (time, station)."""
-        return sum(beta * x for beta, x in zip(self.stored["coefficients"].values, covariates, strict=True))
+        first, *others = (beta * x for beta, x in zip(self.stored["coefficients"].values, covariates, strict=True))
+        return sum(others, first)
 
 
 def field_variables(prefix: str, field: Field, whitener: Whitener | None, searches: Mapping[str, Search]) -> dict:
@@ -85,7 +85,7 @@ def field_variables(prefix: str, field: Field, whitener: Whitener | None, search
     return variables
 
 
-def described(values: Mapping[str, Any], prefix: str = RESPONSE) -> dict:
+def described(values: Mapping[str, object], prefix: str = RESPONSE) -> dict:
     """Arrays as the variables of these names."""
     lead = "covariates' effect: " * bool(prefix)
     return {

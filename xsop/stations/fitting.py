@@ -1,51 +1,52 @@
 """Fitting a model: checking the options, choosing bandwidths, regression and whitening."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
+from typing import cast, get_args
 
 import dask
 import numpy as np
 
 from xsop.cube.missing import check_missing
 from xsop.cube.network import places_of
-from xsop.options import check_choice, check_flag, check_int
-from xsop.stations.bandwidths import SEARCHES, Wanted, search_covariance, search_mean
+from xsop.options import Given, Missing, Valid, check_choice, check_flag, check_int
+from xsop.stations.bandwidths import Candidates, search_covariance, search_mean
 from xsop.stations.field import Field, fitted_values
 from xsop.stations.fitted import EFFECT, RESPONSE, described, field_variables, store
-from xsop.stations.geometry import DISTANCES, Geometry
-from xsop.stations.inputs import check_covariates, observe
+from xsop.stations.geometry import Distance, Geometry
+from xsop.stations.inputs import CovariatesLike, Data, check_covariates, observe
 from xsop.stations.model import Model
-from xsop.stations.phases import check_period
-from xsop.stations.regression import METHODS, regress
+from xsop.stations.phases import PeriodLike, check_period
+from xsop.stations.regression import Regression, regress
 from xsop.stations.smoothing import pool
 from xsop.stations.whitening import fit_whitener
-from xsop.stations.windows import check_bandwidth
+from xsop.stations.windows import Bandwidth, Wanted, check_bandwidth
 
 _Where = tuple[Geometry, np.ndarray, np.ndarray]  # with the phases and places of the fit data
+_MOST_VALUES = 10**9  # the model keeps them, at 8 bytes each
 _MOST_MEMORY = 12  # whitening tables every set of lags that can be present
 
 
 def fit(
-    data: Any,
+    data: Data,
     *,
     mean_bandwidth: Wanted | None = None,
     cov_bandwidth: Wanted | None = None,
     phase: Hashable | None = None,
-    covariates: Any = None,
+    covariates: CovariatesLike | None = None,
     whiten: bool = False,
     wrap: bool = False,
-    distance: str = "euclidean",
-    period: Any = None,
-    search: str = "paired",
-    regression: str = "speckman",
+    distance: Distance = "euclidean",
+    period: PeriodLike | None = None,
+    search: Candidates = "paired",
+    regression: Regression = "speckman",
     memory: int = 5,
     var: Hashable | None = None,
     time: Hashable | None = None,
     x: Hashable | None = None,
     y: Hashable | None = None,
-    missing: Any = None,
-    valid: Any = None,
+    missing: Missing | None = None,
+    valid: Valid | None = None,
 ) -> Model:
     """Fit a seasonal mean and covariance, smooth in time and space, to in-control data.
 
@@ -53,9 +54,10 @@ def fit(
     ----------
     data : DataArray, Dataset, DataFrame or path
         (time, station) with coordinates lon and lat, a (time, y, x) grid, or a long table as for :func:`read`.
-        NaN is a gap. Several periods are pooled. The data are read at once, and kept in the model.
+        NaN is a gap. Several periods are pooled. The data are read at once, and kept in the model: at most 10⁹ values.
     mean_bandwidth, cov_bandwidth : (float, float), optional
-        The kernel's reach in time, as a share of the period, and in space. What is left out, or None, is searched for.
+        The kernel's reach in time, as a share of the period, and in space. What is left out, or None, is searched for;
+        in space, on at most 50,000 stations.
     phase : str, optional
         A coordinate with each time's position in the period. By default it comes from the dates.
     covariates : Dataset, DataArrays or names, optional
@@ -74,7 +76,7 @@ def fit(
     regression : {"speckman", "iterate"}
         Speckman's estimator, or the papers' iteration, whose result depends on the covariates' origin.
     memory : int, default 5
-        The number of earlier steps that each step is conditioned on.
+        The number of earlier steps that each step is conditioned on, from 1 to 12.
     var, time, x, y : str, optional
         The variable, the time dimension and the two coordinates of position, where they are not found.
     missing, valid : optional
@@ -102,19 +104,19 @@ def fit(
     wanted = check_bandwidth("mean_bandwidth", mean_bandwidth), check_bandwidth("cov_bandwidth", cov_bandwidth)
     if phase is not None and not isinstance(phase, str):
         raise ValueError("phase must be the name of a coordinate along time. Attach the values with .assign_coords.")
-    settings: dict[str, Any] = {
+    settings: dict[str, object] = {
         "whiten": check_flag("whiten", whiten),
         "wrap": check_flag("wrap", wrap),
-        "distance": check_choice("distance", distance, DISTANCES),
+        "distance": check_choice("distance", distance, get_args(Distance)),
         "period": check_period(period),
-        "search": check_choice("search", search, SEARCHES),
-        "regression": check_choice("regression", regression, METHODS),
+        "search": check_choice("search", search, get_args(Candidates)),
+        "regression": check_choice("regression", regression, get_args(Regression)),
         "memory": check_int("memory", memory, most=_MOST_MEMORY),
         **{"phase": phase, "var": var, "time": time, "x": x, "y": y},
         **dict(zip(("missing", "valid"), check_missing(missing, valid), strict=True)),
     }
-    covariates = check_covariates(covariates)
-    seen = observe(data, settings, covariates, strict=True)
+    named = check_covariates(covariates)
+    seen = observe(data, settings, named, strict=True, most=_MOST_VALUES)
     network, layout = seen.network, seen.network.layout
     values, *columns = map(np.asarray, dask.compute(network.values, *seen.covariates))
     _check_values(values, seen.phases)
@@ -125,32 +127,32 @@ def fit(
         "units": str(layout.attrs.get("units", "1")),
     }
 
-    where = Geometry(distance, settings["wrap"]), seen.phases, places_of(network.stations)
+    where = Geometry(distance, bool(wrap)), seen.phases, places_of(network.stations)
     field, variables = _fit_field(RESPONSE, where, values, wanted, settings)
-    if covariates:
+    if named:
         stacked = np.stack(columns)
         smooth = partial(_smooth, where, field.mean_bandwidth)
-        beta, taken_off = regress(values, stacked, list(covariates), smooth, regression)
+        beta, taken_off = regress(values, stacked, list(named), smooth, regression)
         variables |= described({"coefficients": beta, "adjusted": values - np.tensordot(taken_off, stacked, 1)})
         variables |= _fit_field(EFFECT, where, np.tensordot(beta, stacked, 1), wanted, settings)[1]
-    return Model(store(variables, seen.phases, network.stations, list(covariates), settings))
+    return Model(store(variables, seen.phases, network.stations, list(named), settings))
 
 
 def _fit_field(
-    prefix: str, where: _Where, values: np.ndarray, wanted: tuple[Any, Any], settings: Mapping[str, Any]
+    prefix: str, where: _Where, values: np.ndarray, wanted: tuple[Wanted, Wanted], settings: Given
 ) -> tuple[Field, dict]:
     (mean, cov), searches = wanted, {}
     if None in mean:
         searches["mean"] = search_mean(pool(*where, values), mean, settings["search"])
         mean = searches["mean"].best
     if None in cov:
-        field = Field(*where, values, mean, cov)
+        field = Field(*where, values, cast(Bandwidth, mean), (np.nan, np.nan))
         searches["cov"] = search_covariance(field.residual_sample, field.residuals, cov, settings["search"])
         cov = searches["cov"].best
     if prefix == RESPONSE:
         for what, found in searches.items():
             found.warn_on_edge(what, settings["search"])
-    field, whitener = Field(*where, values, mean, cov), None
+    field, whitener = Field(*where, values, cast(Bandwidth, mean), cast(Bandwidth, cov)), None
     if settings["whiten"]:
         variance = field.covariance(field.sample.points)[1][field.sample.rows]
         whitener = fit_whitener(field.residuals / np.sqrt(variance), field.geometry, field.places, settings["memory"])

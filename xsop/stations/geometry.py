@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-DISTANCES = ("euclidean", "great_circle")
+Distance = Literal["euclidean", "great_circle"]
 EARTH_RADIUS = 6371.0088  # km, the mean radius
 _BLOCK = 128  # targets that share one dense matrix of weights
 
@@ -27,7 +28,7 @@ class Points:
 class Geometry:
     """With ``distance="great_circle"``, places are longitude and latitude and lengths are in km."""
 
-    distance: str = "euclidean"
+    distance: Distance = "euclidean"
     wrap: bool = False
 
     def lags(self, targets: np.ndarray, sources: np.ndarray) -> np.ndarray:

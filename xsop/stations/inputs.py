@@ -1,19 +1,26 @@
 """From what users pass (an array, a Dataset, a table or a path) to values, phases and covariates."""
 
+import math
 import os
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.network import Network, as_network, places_of
-from xsop.cube.network_files import is_dataset_file, load_dataset, read_network
+from xsop.cube.network import Array, Network, as_network, places_of
+from xsop.io.datasets import is_dataset_file, load_dataset
+from xsop.io.paths import with_options
+from xsop.io.tables.stations import read_network
+from xsop.options import Given
 from xsop.stations.phases import find_phases
 
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str] | IO[str] | IO[bytes]
+Data: TypeAlias = xr.DataArray | xr.Dataset | Table
+CovariatesLike = xr.Dataset | xr.DataArray | str | Mapping[str, xr.DataArray] | Sequence[xr.DataArray | str]
 Covariates = dict[str, xr.DataArray | None]  # None: a variable of the data itself
 
 
@@ -24,15 +31,15 @@ class Observations:
     network: Network
     phases: np.ndarray
     clock: str  # what the phases were taken from
-    covariates: list[Any]
+    covariates: list[Array]
 
 
 def read(
-    source: Any,
+    source: Table,
     variables: Hashable | Sequence[Hashable] | None = None,
     *,
-    time: Any = None,
-    station: Hashable | None = None,
+    time: Hashable | Sequence[Hashable] | None = None,
+    station: Hashable | Sequence[Hashable] | None = None,
     x: Hashable | None = None,
     y: Hashable | None = None,
     encoding: str | None = None,
@@ -40,19 +47,23 @@ def read(
     decimal: str | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
+    storage_options: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
     """Read a long table, with one row for each time and station, into (time, station) variables.
 
     Parameters
     ----------
-    source : DataFrame, path or open file
+    source : DataFrame, path, URL or open file
         CSV text as a program or a spreadsheet saves it. A NetCDF file or Zarr store is read as it is.
     variables : str or list of str, optional
         The columns to read; by default all that hold numbers.
     time, station, x, y : str, optional
         Column names, if they are not the usual ones. Without a column of stations, each position is one.
+        ``station`` may name several columns, such as a site and its monitor.
     encoding, sep, decimal, date_format, timezone : str, optional
         Needed only where an error asks for them. ``date_format="number"`` keeps the times as plain numbers.
+    storage_options : dict, optional
+        fsspec's options for a URL.
 
     Returns
     -------
@@ -67,17 +78,18 @@ def read(
     array([1.5, nan])
     """
     names = list(variables) if isinstance(variables, list | tuple) else None if variables is None else [variables]
-    if is_dataset_file(source):
+    source = with_options(source, storage_options)
+    if isinstance(source, str | os.PathLike) and is_dataset_file(source):
         return load_dataset(source, names)
     text = {"encoding": encoding, "sep": sep, "decimal": decimal, "timezone": timezone}
     return read_network(source, names, time=time, station=station, x=x, y=y, date_format=date_format, **text)
 
 
-def check_covariates(covariates: Any) -> Covariates:
+def check_covariates(covariates: CovariatesLike | None) -> Covariates:
     """By name, from a Dataset, a mapping, or one or more arrays or names."""
     if covariates is None:
         return {}
-    pairs: list[tuple[Any, Any]]
+    pairs: list[tuple[Hashable, object]]
     if isinstance(covariates, xr.DataArray) and "covariate" in covariates.dims:
         labels = covariates["covariate"].values
         pairs = [(label, covariates.isel(covariate=k, drop=True)) for k, label in enumerate(labels)]
@@ -94,10 +106,10 @@ def check_covariates(covariates: Any) -> Covariates:
         raise ValueError("covariates must be a Dataset, DataArrays, or names of variables or columns of the data.")
     if len(set(names)) < len(names):
         raise ValueError(f"The covariates {names} repeat a name. Rename one, or leave it out if they are collinear.")
-    return {name: array for name, (_, array) in zip(names, pairs, strict=True)}
+    return {str(name): array if isinstance(array, xr.DataArray) else None for name, array in pairs}
 
 
-def covariates_for(names: list[str], covariates: Any, purpose: str) -> Covariates:
+def covariates_for(names: list[str], covariates: CovariatesLike | None, purpose: str) -> Covariates:
     """A model's covariates in its order: from ``covariates`` where they are there, else from the data."""
     if not names:
         raise ValueError(f"{purpose} needs a model with covariates. Fit one with covariates=.")
@@ -107,7 +119,9 @@ def covariates_for(names: list[str], covariates: Any, purpose: str) -> Covariate
     return {name: given.get(name) for name in names}
 
 
-def observe(data: Any, settings: Mapping[str, Any], covariates: Covariates, strict: bool = False) -> Observations:
+def observe(
+    data: Data, settings: Given, covariates: Covariates, strict: bool = False, most: float = math.inf
+) -> Observations:
     """Read ``data`` by a model's settings. Unless ``strict``, names that it lacks are found afresh."""
     names = {key: settings.get(key) for key in ("var", "time", "x", "y")}
     phase = settings.get("phase")
@@ -136,7 +150,7 @@ def observe(data: Any, settings: Mapping[str, Any], covariates: Covariates, stri
         values = data.drop_vars(
             [name for name in (*covariates, phase) if name in data.data_vars and name != names["var"]]
         )
-    network = as_network(values, **names, missing=settings.get("missing"), valid=settings.get("valid"))
+    network = as_network(values, **names, missing=settings.get("missing"), valid=settings.get("valid"), most=most)
     _check_places(network, settings["distance"])
     units, fitted_units = network.layout.attrs.get("units"), settings.get("units", "1")
     if units is not None and fitted_units not in ("1", str(units)):

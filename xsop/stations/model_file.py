@@ -1,29 +1,28 @@
 """The file of a fitted station model: plain NetCDF with a format number."""
 
-from typing import Any
-
 import xarray as xr
 
-from xsop.cube.network_files import load_dataset
-from xsop.cube.results import from_attrs
-from xsop.cube.writing import save_dataset
+from xsop.cube.metadata import from_attrs
+from xsop.io.datasets import load_dataset
+from xsop.io.output.atomic import save_dataset
+from xsop.io.paths import Place
 
 _NEEDED = ("observed", "phase", "station_x", "station_y", "mean_bandwidth", "cov_bandwidth")
 
 
-def check_model_path(path: Any) -> None:
+def check_model_path(path: Place) -> None:
     """Refuse a name that is not that of a NetCDF file."""
     if not str(path).lower().endswith((".nc", ".nc4")):
         raise ValueError(f"A model is saved as one NetCDF file. End the name {path} with .nc.")
 
 
-def save_model(stored: xr.Dataset, path: Any) -> None:
+def save_model(stored: xr.Dataset, path: Place) -> None:
     """Write beside ``path``, then rename."""
     check_model_path(path)
     save_dataset(stored, path)
 
 
-def load_model(path: Any) -> xr.Dataset:
+def load_model(path: Place) -> xr.Dataset:
     """Read a model whole. Other files, and formats of later releases, are refused."""
     stored = load_dataset(path)
     if stored.attrs.get("model") != "stations" or "xsop_format" not in stored.attrs:

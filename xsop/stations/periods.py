@@ -1,28 +1,17 @@
 """Stretches of time as they are typed on a command line, and charts that grow by one stretch after another."""
 
-import re
 from collections.abc import Hashable
 
 import xarray as xr
 
-from xsop.charts.form import time_of
+from xsop.cube.spans import parse_span
+from xsop.results.chart import time_of
 
 
 def select_period(data: xr.Dataset, time: Hashable, text: str, option: str) -> xr.Dataset:
     """The times within ``text``: "2013", "2013-05", or "2013-01-01/2013-06-30" with both ends included or left open."""
     index = data.get_index(time)
-    ends = re.split(r"/|\.\." if re.search(r"\d[T ]\d", text) else r"/|\.\.|:", text)
-    try:
-        first, last = (end.strip() or None for end in (ends * 2 if len(ends) == 1 else ends))
-        if index.dtype.kind in "iuf":
-            chosen = data.sel({time: slice(first and float(first), last and float(last))})
-        elif all(end is None or re.fullmatch(r"\d{4}(-\d\d(-\d\d([T ][\d:]+)?)?)?", end) for end in (first, last)):
-            chosen = data.sel({time: slice(first, last)})
-        else:
-            raise ValueError(text)
-    except (ValueError, TypeError, KeyError):
-        form = "0/1" if index.dtype.kind in "iuf" else "2013, 2013-05 or 2013-01-01/2013-06-30"
-        raise ValueError(f"{option} {text!r} is not a range of times. Write it as {form}.") from None
+    chosen = data.sel({time: parse_span(text, index.values, option)})
     if not chosen.sizes[time]:
         raise ValueError(f"{option} {text} holds none of the times, which run from {index[0]} to {index[-1]}.")
     return chosen

@@ -1,21 +1,22 @@
 """Where in its period each time lies."""
 
 import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.labels import in_memory
 from xsop.cube.network import Network
+from xsop.cube.times import in_memory
 from xsop.options import check_number
+
+PeriodLike = float | str | datetime.timedelta | np.timedelta64
 
 _DAYS_BEFORE = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])  # each month of a leap year
 _FIXED_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365}
 
 
-def check_period(period: Any) -> float | str | None:
+def check_period(period: PeriodLike | None) -> float | str | None:
     """A number, or a duration as text."""
     if period is None:
         return None
@@ -56,7 +57,7 @@ def reduced(periods: np.ndarray) -> np.ndarray:
     return np.where(phases == 0, 1.0, phases)
 
 
-def _of_year(dates: Any) -> np.ndarray:
+def _of_year(dates: pd.DatetimeIndex | xr.CFTimeIndex) -> np.ndarray:
     """The day's number over the year's length. Calendars with leap years count as if every year were one."""
     length = _FIXED_YEARS.get(getattr(dates, "calendar", ""))
     day = np.asarray(dates.dayofyear) if length else _DAYS_BEFORE[np.asarray(dates.month) - 1] + np.asarray(dates.day)
@@ -64,7 +65,7 @@ def _of_year(dates: Any) -> np.ndarray:
     return (day + seconds / 86400) / (length or 366)
 
 
-def _of_duration(dates: Any, period: pd.Timedelta) -> np.ndarray:
+def _of_duration(dates: pd.DatetimeIndex | xr.CFTimeIndex, period: pd.Timedelta) -> np.ndarray:
     """Counted from 5 January 1970, so that weeks begin on Mondays."""
     step = period.to_pytimedelta()
     dates = dates.tz_localize(None).to_pydatetime() if isinstance(dates, pd.DatetimeIndex) else dates

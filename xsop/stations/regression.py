@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
-METHODS = ("speckman", "iterate")
+Regression = Literal["speckman", "iterate"]
 _ROUNDS = 1000
 _NEGLIGIBLE = 1e-6  # float32 storage leaves a tenth of this between covariates that are really collinear
 
@@ -15,7 +16,7 @@ def regress(
     covariates: np.ndarray,
     names: Sequence[str],
     smooth: Callable[[np.ndarray], np.ndarray],
-    method: str,
+    method: Regression,
     rounds: int = _ROUNDS,
 ) -> tuple[np.ndarray, np.ndarray]:
     """β, and the β whose effect is taken off before the smooth mean is fitted.

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -51,7 +50,7 @@ def carried(start: Mapping[str, np.ndarray], earlier: Arrays) -> Arrays:
 def _joined(earlier: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     if not new.sizes["station"]:
         return earlier
-    labels: Any = earlier["station"].values
+    labels = earlier["station"].values
     clash = np.isin(new["station"].values, labels).any() or new["station"].dtype.kind != labels.dtype.kind
     if clash and labels.dtype.kind in "iuf":  # mere row numbers
         new = new.assign_coords(station=labels.max() + 1 + np.arange(new.sizes["station"]))

@@ -8,18 +8,21 @@ from typing import Any
 import dask
 import numpy as np
 
+from xsop.cube.network import Array
+from xsop.progress import bar
+
 Arrays = dict[str, Any]
 _CELLS = 2**20  # of one stretch in memory
 
 
-def deferred(lazy: bool, function: Callable[..., Any], *args: Any) -> Any:
+def deferred(lazy: bool, function: Callable[..., Any], *args: object) -> Any:
     """``function`` of the computed ``args``: now, or as a delayed value. Bind what is not lazy with ``partial``."""
     if lazy:
         return dask.delayed(function, pure=False, traverse=False)(*args)
     return function(*dask.compute(*args))
 
 
-def as_array(value: Any, shape: tuple[int, ...] = ()) -> Any:
+def as_array(value: object, shape: tuple[int, ...] = ()) -> Array:
     """A result of ``deferred`` as a NumPy or dask array of floats."""
     if not dask.is_dask_collection(value):
         return np.asarray(value, float)
@@ -28,7 +31,7 @@ def as_array(value: Any, shape: tuple[int, ...] = ()) -> Any:
     return from_delayed(dask.delayed(np.asarray)(value, float), shape, float)
 
 
-def rows_of(table: Any, rows: np.ndarray, like: Any) -> Any:
+def rows_of(table: Array, rows: np.ndarray, like: Array) -> Array:
     """The ``rows`` of a table from ``deferred``, with the time chunks of ``like``."""
     if not dask.is_dask_collection(like):
         return table[rows]
@@ -37,10 +40,10 @@ def rows_of(table: Any, rows: np.ndarray, like: Any) -> Any:
 
 
 def scan(
-    advance: Callable[[slice, Any, list[np.ndarray], Arrays], Arrays],
-    context: Any,
-    fields: list[Any],
-    state: Any,
+    advance: Callable[..., Arrays],
+    context: object,
+    fields: list[Array],
+    state: object,
     shapes: Mapping[str, tuple[int, ...]],
 ) -> Arrays:
     """Call ``advance(steps, context, values, state)`` on each stretch of ``fields``, lazily if the first is lazy.
@@ -49,11 +52,13 @@ def scan(
     """
     lazy = dask.is_dask_collection(fields[0])
     parts = []
-    for steps in _stretches(fields[0]):
-        values, step = [field[steps] for field in fields], partial(advance, steps)
-        result = deferred(True, step, context, values, state) if lazy else step(context, values, state)
-        state = deferred(True, _last, result) if lazy else _last(result)
-        parts.append({name: as_array(result[name], (len(values[0]), *shape)) for name, shape in shapes.items()})
+    with bar("Steps", len(fields[0]), False if lazy else None) as show:
+        for steps in _stretches(fields[0]):
+            values, step = [field[steps] for field in fields], partial(advance, steps)
+            result = deferred(True, step, context, values, state) if lazy else step(context, values, state)
+            state = deferred(True, _last, result) if lazy else _last(result)
+            parts.append({name: as_array(result[name], (len(values[0]), *shape)) for name, shape in shapes.items()})
+            show(steps.stop)
     return {name: np.concatenate([part[name] for part in parts]) for name in shapes}
 
 
@@ -61,8 +66,8 @@ def _last(result: Arrays) -> Arrays:
     return {name: values[-1].copy() for name, values in result.items()}
 
 
-def _stretches(field: Any) -> list[slice]:
-    if dask.is_dask_collection(field):
+def _stretches(field: Array) -> list[slice]:
+    if not isinstance(field, np.ndarray):
         ends = np.cumsum([0, *field.chunks[0]]).tolist()
     else:
         ends = [*range(0, len(field), max(_CELLS // field.shape[1], 1)), len(field)]

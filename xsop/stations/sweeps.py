@@ -3,17 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import dask
 import numpy as np
 import xarray as xr
 
-from xsop.cube.network import places_of
-from xsop.stations.field import tabulate
+from xsop.cube.network import Array, places_of
+from xsop.stations.decorrelation import RankOne
+from xsop.stations.field import Norm, tabulate
 from xsop.stations.fitted import EFFECT, RESPONSE, Fitted
 from xsop.stations.inputs import Observations
 from xsop.stations.streams import Arrays, deferred, scan
+from xsop.stations.whitening import Whitener
 
 MEMORIES = ("state_memory", "state_covariate_memory")  # of the values, and of the covariates' effect
 
@@ -25,7 +26,7 @@ class Sweep:
     fitted: Fitted
     phases: np.ndarray
     stations: xr.Dataset
-    fields: Sequence[Any]
+    fields: Sequence[Array]
 
     @property
     def lazy(self) -> bool:
@@ -36,7 +37,9 @@ class Sweep:
         """The empty memories."""
         return {name: each.start() for name, each in zip(MEMORIES, self._decorrelators.values(), strict=False)}
 
-    def run(self, then: Callable[..., Arrays], state: Any, shapes: Mapping[str, tuple[int, ...]], *more: Any) -> Arrays:
+    def run(
+        self, then: Callable[..., Arrays], state: object, shapes: Mapping[str, tuple[int, ...]], *more: object
+    ) -> Arrays:
         """The arrays ``shapes`` of ``then(decorrelated fields, state, *more)`` and of the memories."""
         places = places_of(self.stations)
         norms = [
@@ -46,7 +49,7 @@ class Sweep:
         return scan(partial(_advance, then), (norms, more), list(self.fields), state, shapes)
 
     @cached_property
-    def _decorrelators(self) -> dict[str, Any]:
+    def _decorrelators(self) -> dict[str, RankOne | Whitener]:
         prefixes = (RESPONSE, EFFECT)[: len(self.fields)]
         return {prefix: self.fitted.decorrelator(prefix, self.stations) for prefix in prefixes}
 
@@ -57,7 +60,7 @@ def sweep_of(fitted: Fitted, seen: Observations) -> Sweep:
     return Sweep(fitted, seen.phases, seen.network.stations, [seen.network.values, *effects])
 
 
-def decorrelated(fitted: Fitted, seen: Observations) -> Any:
+def decorrelated(fitted: Fitted, seen: Observations) -> Array:
     """The decorrelated values as (time, station), from an empty memory."""
     sweep = sweep_of(fitted, seen)
     return sweep.run(_as_they_are, sweep.start(), {"values": seen.network.values.shape[1:]})["values"]
@@ -68,7 +71,11 @@ def _as_they_are(fields: list[np.ndarray], state: Arrays) -> Arrays:
 
 
 def _advance(
-    then: Callable[..., Arrays], steps: slice, context: Any, values: list[np.ndarray], state: Arrays
+    then: Callable[..., Arrays],
+    steps: slice,
+    context: tuple[list[Norm], tuple[object, ...]],
+    values: list[np.ndarray],
+    state: Arrays,
 ) -> Arrays:
     (norms, more), fields, memories = context, [], {}
     for name, norm, field in zip(MEMORIES, norms, values, strict=False):

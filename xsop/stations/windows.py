@@ -6,7 +6,6 @@ blocks of nearby targets, which makes the cost stations x neighbours.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from xsop.options import check_number
 from xsop.stations.geometry import Geometry, Points
 
 Bandwidth = tuple[float, float]  # in time, as a share of the period, and in space
+Wanted = tuple[float | None, float | None]  # None is to be searched for
 Kernel = Callable[[np.ndarray], np.ndarray]  # of the distance in bandwidths
 Moments = dict[str, np.ndarray]  # "tx" holds the sum of weight * value * offset in time * offset along x
 
@@ -24,7 +24,7 @@ _LONGEST = 2  # periods; a longer bandwidth is surely meant in days
 _PHASES = 96  # target phases that share one dense matrix of weights
 
 
-def check_bandwidth(name: str, value: Any) -> tuple[Any, Any]:
+def check_bandwidth(name: str, value: object) -> Wanted:
     """(in time, in space), with None for what is left out."""
     if value is None:
         return None, None

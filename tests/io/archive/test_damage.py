@@ -4,11 +4,11 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from files.archives import assert_same_cube, one_file_each, rain
+from archives import assert_same_cube, one_file_each, rain
 
 import xsop
-from xsop.cube.netcdf import classic_length
-from xsop.cube.opening import open_stored
+from xsop.io.archive.open_cube import open_stored
+from xsop.io.formats.netcdf import classic_length
 
 DAMAGE = {
     "empty": lambda data: b"",

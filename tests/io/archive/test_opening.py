@@ -13,13 +13,13 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from files.archives import PACKED, assert_same_chart, assert_same_cube, one_file_each, rain
+from archives import PACKED, assert_same_chart, assert_same_cube, one_file_each, rain
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsop
-from xsop.cube import blocks
-from xsop.cube.opening import open_stored
+from xsop.io.archive import lazy
+from xsop.io.archive.open_cube import open_stored
 
 FORMATS = ["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_CLASSIC", "NETCDF3_64BIT", "zarr2", "zarr3"]
 
@@ -204,7 +204,7 @@ def test_any_spread_of_frames_over_files_and_tasks(tmp_path_factory, order, cut,
     for k, part in enumerate((order[:cut], order[cut:])):
         cube[part].to_netcdf(folder / f"{k}.nc", encoding={"rain": {"chunksizes": (min(2, len(part)), *chunks)}})
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "CELLS_PER_TASK", cells)
+        patch.setattr(lazy, "CELLS_PER_TASK", cells)
         assert_same_cube(xsop.open_cube(folder), cube)
 
 
@@ -212,7 +212,7 @@ def test_many_files_share_a_task_and_threads_can_read_them(tmp_path, monkeypatch
     cube = rain(40)
     paths = one_file_each(cube, tmp_path)
     assert xsop.open_cube(paths).data.npartitions == 1
-    monkeypatch.setattr(blocks, "FILES_PER_TASK", 1)
+    monkeypatch.setattr(lazy, "FILES_PER_TASK", 1)
     opened = pickle.loads(pickle.dumps(xsop.open_cube(paths)))
     assert opened.data.npartitions == 40
     with dask.config.set(scheduler="threads", num_workers=16):

@@ -4,11 +4,11 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from files.archives import assert_same_cube, one_file_each, rain
+from archives import assert_same_cube, one_file_each, rain
 
 import xsop
-from xsop.cube.dates import date_in_name, parse_date
 from xsop.cube.spans import find_gaps
+from xsop.io.formats.name_dates import date_in_name, parse_date
 
 HOUR = np.timedelta64(1, "h")
 
@@ -123,11 +123,39 @@ def test_mixed_calendars_are_refused(tmp_path):
         xsop.open_cube(tmp_path)
 
 
-def test_months_since_still_order_the_frames(tmp_path):
-    cube = rain(3).assign_coords(time=("time", [0, 1, 2], {"units": "months since 2000-01-01"}))
-    opened = xsop.open_cube(one_file_each(cube, tmp_path))
-    assert_same_cube(opened, cube)
-    assert opened.time.attrs["units"] == "months since 2000-01-01"
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"units": "months since 2000-01-01"},
+        {"units": "weeks since 2000-01-01"},
+        {"units": "seconds since 2000-01-01", "calendar": "tai"},
+        {"units": "day as %Y%m%d.%f"},
+    ],
+)
+def test_times_that_give_no_dates_stay_numbers_with_one_warning(tmp_path, attrs):
+    cube = rain(3).assign_coords(time=("time", [0, 1, 2], attrs))
+    paths = one_file_each(cube, tmp_path)
+    for make in (lambda: xsop.open_cube(paths), lambda: cube):
+        with pytest.warns(UserWarning, match="kept as numbers") as caught:
+            chart = make().sop.chart().compute()
+        assert len(caught) == 1
+        assert chart.time.values.tolist() == [0, 1, 2]
+        assert attrs.items() <= chart.time.attrs.items()
+
+
+@pytest.mark.parametrize(
+    ("zone", "hours"),
+    [(" 0:00", 0), (" -6:00", -6), (" -6", -6), ("-0600", -6), (" -600", -6), (" 5:30", 5.5), ("+05:30", 5.5),
+     (" +11", 11), ("Z", 0), (" UTC", 0), (" UTC+1", 1), ("", 0)],
+)  # fmt: skip
+def test_every_zone_of_cf_is_read(tmp_path, zone, hours):
+    cube = rain(2).assign_coords(time=("time", [0, 30], {"units": f"minutes since 1992-10-8 15:15:42.5{zone}"}))
+    expected = (
+        np.datetime64("1992-10-08T15:15:42.5") + np.array([0, 30], "m8[m]") - np.timedelta64(int(60 * hours), "m")
+    )
+    cube.to_netcdf(tmp_path / "a.nc")
+    np.testing.assert_array_equal(xsop.open_cube(tmp_path).time, expected)
+    np.testing.assert_array_equal(cube.sop.chart().time, expected)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import sys
 import pandas as pd
 import pytest
 import xarray as xr
-from files.archives import assert_same_cube, contents, rain, stored
+from archives import assert_same_cube, contents, rain, stored
 
-from xsop.cube import writing
-from xsop.cube.writing import check_output, replacing, save_csv, save_dataset
+from xsop.io.output import atomic
+from xsop.io.output.atomic import check_output, replacing, save_csv, save_dataset
 
 
 @pytest.mark.parametrize(("name", "zarr_format"), [("a.nc", None), ("a.zarr", 2), ("a.zarr", 3)])
@@ -28,7 +28,7 @@ def test_saving_needs_nothing_from_the_user(tmp_path, name, zarr_format):
 
 
 def test_a_store_is_replaced_where_folders_cannot_be_exchanged(tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "sys", type("System", (), {"platform": "other"}))
+    monkeypatch.setattr(atomic, "sys", type("System", (), {"platform": "other"}))
     for seed in (0, 1):
         save_dataset(rain(seed=seed).to_dataset(), tmp_path / "a.zarr")
     assert_same_cube(stored(tmp_path / "a.zarr").rain, rain(seed=1))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xsop
-from xsop.cube import points
+from xsop.io.tables import bin_points
 
 BOUNDS = (20, 44, 26, 48)
 
@@ -29,7 +29,7 @@ def at(time="2024-03-01", lon=0.0, lat=0.0):
 def test_counts_equal_a_histogram_for_any_chunks(seed, cell, hours, chunk):
     table = scattered(seed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(points, "_CHUNK", chunk)
+        patch.setattr(bin_points, "_CHUNK", chunk)
         cube = xsop.bin_points(
             table, cell=cell, period=f"{hours}h", bounds=BOUNDS, start="2024-02-25", end="2024-02-28"
         )

@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from xsop.cube.tables import Table, is_table
+from xsop.io.tables.table import Table, is_table
 
 CLEAN = """time,longitude,latitude,power,place
 2023-03-01 10:15:00,30.523,50.45,12.5,Kyïv

@@ -1,17 +1,17 @@
 """Where files keep their times, and turning those of many files into one axis."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xsop.cube.axes import holds_dates, time_coordinate
-from xsop.cube.contents import Contents, DamagedFile, Field
-from xsop.cube.dates import date_in_name, parse_date
+from xsop.cube.time_units import decode_dates
+from xsop.io.formats.base import Contents, DamagedFile, StoredVariable
+from xsop.io.formats.name_dates import date_in_name, parse_date
 
 _ATTRIBUTES = (
     "nominal_product_time", "time_coverage_start", "valid_time", "nominal_time", "time", "datetime", "start_time",
@@ -29,27 +29,39 @@ class Labels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Clock:
-    """``kind`` is "variable", "attribute" or "name"; ``name`` says which, or is the format of the file name."""
+class TimeSource:
+    """``kind`` says where the times stand; ``name`` says in which, or is the format of the file name.
 
-    kind: str
+    The "start" of a variable is the earliest of the times of its rays or scan lines.
+    """
+
+    kind: Literal["variable", "start", "attribute", "name"]
     name: Any = None
 
     def __str__(self) -> str:
-        return "the file name" if self.kind == "name" else f"the {self.kind} {self.name!r}"
+        return "the file name" if self.kind == "name" else f"the {self.kind.replace('start', 'start of')} {self.name!r}"
 
     def read(self, contents: Contents, path: str) -> Labels | None:
         """The times of an open file, or None if they are not there."""
         if self.kind == "variable":
             return _labels(contents.fields[self.name], path) if self.name in contents.fields else None
+        if self.kind == "start":
+            lines = _labels(contents.fields[self.name], path, gaps=True) if self.name in contents.fields else None
+            return lines and lines._replace(values=np.sort(lines.values)[:1])
         named = self.kind == "name"
         date = date_in_name(path, self.name) if named else parse_date(str(contents.attrs.get(self.name, "")))
         return None if date is None else Labels(np.array([date]))
 
+    def lack(self, contents: Contents) -> str:
+        """What is wrong, if a file's frames get no times."""
+        if self.kind == "attribute" and self.name in contents.attrs:
+            return f"is {contents.attrs[self.name]!r}, which does not give the time of each frame"
+        return "does not give the time of each frame"
+
 
 def find_clock(
-    ds: xr.Dataset, da: xr.DataArray, dim: Any, path: str, time: Any, time_format: str | None
-) -> Clock | None:
+    ds: xr.Dataset, da: xr.DataArray, dim: str | None, path: str, time: str | None, time_format: str | None
+) -> TimeSource | None:
     """Where the times of ``da`` stand, along ``dim`` or (None) as one frame. ``ds`` is its whole file.
 
     Dates in a variable come first, then those in an attribute or the file name, then plain numbers.
@@ -65,20 +77,23 @@ def find_clock(
     along = [name for name in dated if ds[name].dims[:1] == (dim,)]
     if not single and dim in along:
         others = {name: ds.variables[name] for name in along if ds[name].ndim == 1}
-        return Clock("variable", time_coordinate(xr.Dataset(coords=others), dim))
+        return TimeSource("variable", time_coordinate(xr.Dataset(coords=others), dim))
     alone = [name for name in dated if ds[name].size == 1 and single]
     for names in (along, alone):
         if names:
-            return Clock("variable", _best(ds, names, dim, path))
+            return TimeSource("variable", _best(ds, names, dim, path))
     if single:
-        spelled = {str(key).lower(): key for key, value in ds.attrs.items() if parse_date(str(value)) is not None}
-        if attribute := next((spelled[name] for name in _ATTRIBUTES if name in spelled), None):
-            return Clock("attribute", attribute)
+        format_time = {str(key).lower(): key for key, value in ds.attrs.items() if parse_date(str(value)) is not None}
+        if attribute := next((format_time[name] for name in _ATTRIBUTES if name in format_time), None):
+            return TimeSource("attribute", attribute)
         if date_in_name(path) is not None:
-            return Clock("name")
+            return TimeSource("name")
+        lines = [name for name in dated if ds[name].ndim == 1 and ds[name].dims[0] in da.dims and dim is None]
+        if len(lines) == 1:
+            return TimeSource("start", lines[0])
     name = "time" if dim is None else dim
     numbered = name in ds.variables and ds[name].dims == (() if dim is None else (dim,))
-    return Clock("variable", name) if numbered else None
+    return TimeSource("variable", name) if numbered else None
 
 
 def decode(labels: Sequence[Labels], paths: Sequence[str]) -> list[np.ndarray | DamagedFile]:
@@ -96,23 +111,18 @@ def decode(labels: Sequence[Labels], paths: Sequence[str]) -> list[np.ndarray | 
     return times
 
 
-def spelled(label: Any) -> str:
-    """A time for a message."""
-    return str(pd.Timestamp(label) if isinstance(label, np.datetime64) else label)
-
-
-def _chosen(ds: xr.Dataset, time: Any, time_format: str | None) -> Clock:
+def _chosen(ds: xr.Dataset, time: str | None, time_format: str | None) -> TimeSource:
     if time_format or (time == "filename" and time not in ds.variables):
-        return Clock("name", time_format)
+        return TimeSource("name", time_format)
     if time in ds.variables:
-        return Clock("variable", time)
+        return TimeSource("variable", time)
     if time in ds.attrs:
-        return Clock("attribute", time)
+        return TimeSource("attribute", time)
     choices = ", ".join(map(repr, dict.fromkeys([*ds.dims, *_dated(ds), "filename"])))
     raise ValueError(f"time={time!r} is no dimension, variable or attribute. Choose from: {choices}.")
 
 
-def _dated(ds: xr.Dataset) -> list[Any]:
+def _dated(ds: xr.Dataset) -> list[Hashable]:
     bounds = {v.attrs.get(link) for v in ds.variables.values() for link in ("bounds", "climatology")}
     return [
         name
@@ -122,7 +132,7 @@ def _dated(ds: xr.Dataset) -> list[Any]:
     ]
 
 
-def _best(ds: xr.Dataset, names: list[Any], dim: Any, path: str) -> Any:
+def _best(ds: xr.Dataset, names: list[Hashable], dim: str | None, path: str) -> Hashable:
     marked = [n for n in names if ds[n].attrs.get("standard_name") == "time" or ds[n].attrs.get("axis") == "T"]
     best = marked or [name for name in names if str(name).lower() in _USUAL] or names
     best = [dim] if dim in best else [name for name in best if str(name).lower() in _USUAL] or best
@@ -131,7 +141,7 @@ def _best(ds: xr.Dataset, names: list[Any], dim: Any, path: str) -> Any:
     return best[0]
 
 
-def _labels(field: Field, path: str) -> Labels:
+def _labels(field: StoredVariable, path: str, gaps: bool = False) -> Labels:
     values, attrs = field.read(), field.attrs
     if values.dtype.kind in "OSUT":
         texts = _texts(values)
@@ -145,7 +155,9 @@ def _labels(field: Field, path: str) -> Labels:
     for key in ("_FillValue", "missing_value"):
         if key in attrs and np.any(attrs[key]):  # Zarr 2 declares 0 by default, which is a good time
             absent |= np.isin(values, attrs[key])
-    if absent.any():
+    if gaps:
+        values = values[~absent]
+    elif absent.any():
         raise DamagedFile(path, f"its frame {absent.argmax()} (from 0) has no time")
     if "scale_factor" in attrs or "add_offset" in attrs:
         values = values * np.float64(attrs.get("scale_factor", 1)) + np.float64(attrs.get("add_offset", 0))
@@ -158,8 +170,10 @@ def _texts(values: np.ndarray) -> list[str]:
     return [text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in values.ravel()]
 
 
-def _decode_groups(labels: Sequence[Labels], paths: Sequence[str], cftime: bool | None) -> list[Any]:
-    groups: dict[Any, list[int]] = {}
+def _decode_groups(
+    labels: Sequence[Labels], paths: Sequence[str], cftime: bool | None
+) -> list[np.ndarray | DamagedFile]:
+    groups: dict[tuple[str, str, np.dtype], list[int]] = {}
     for k, raw in enumerate(labels):
         groups.setdefault((raw.units, raw.calendar, raw.values.dtype), []).append(k)
     times: list[Any] = [raw.values for raw in labels]
@@ -177,13 +191,10 @@ def _decode_groups(labels: Sequence[Labels], paths: Sequence[str], cftime: bool 
 
 
 def _dates(numbers: np.ndarray, units: str, calendar: str, cftime: bool | None) -> np.ndarray | None:
-    variable = xr.Variable("time", numbers, {"units": units, "calendar": calendar})
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # notes on falling back to cftime
-            dates = xr.coders.CFDatetimeCoder(use_cftime=cftime).decode(variable).values
-    except (ValueError, OverflowError):
+    decoded = decode_dates(xr.Variable("time", numbers, {"units": units, "calendar": calendar}), cftime)
+    if decoded is None:
         return None
+    dates = decoded.values
     if numbers.dtype.kind == "f" and dates.dtype.kind == "M":  # fractions of a day miss their second by a little
         second, microsecond = (pd.DatetimeIndex(dates).round(unit).to_numpy() for unit in ("s", "us"))
         dates = np.where(abs(dates - second) < np.timedelta64(100, "us"), second, microsecond)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xsop.cube.contents import Field
-from xsop.cube.layout import PACKING
-from xsop.cube.missing import Cells, find_cells
+from xsop.cube.missing import MissingRule, default_fill, find_cells
+from xsop.io.archive.first_file import PACKING
+from xsop.io.formats.base import StoredVariable
 
 
 class Packing(NamedTuple):
@@ -21,10 +21,13 @@ class Packing(NamedTuple):
     attrs: dict[str, Any]
 
     @classmethod
-    def of(cls, field: Field, keep_zeros: bool) -> "Packing":
+    def of(cls, field: StoredVariable, keep_zeros: bool, netcdf: bool = False) -> "Packing":
         attrs = {key: field.attrs[key] for key in PACKING if key in field.attrs}
         if keep_zeros and not np.any(attrs.get("_FillValue", 1)):
             del attrs["_FillValue"]
+        elif netcdf and not {"_FillValue", "_Unsigned"} & set(attrs) and (fill := default_fill(field.dtype)):
+            plain_hdf5 = field.dims[-1].startswith("phony_dim")  # which has no such convention
+            attrs |= {} if plain_hdf5 else {"_FillValue": fill}
         return cls(field.dtype.newbyteorder("="), attrs)
 
     @property
@@ -40,13 +43,15 @@ class Packing(NamedTuple):
 class Decoder(NamedTuple):
     """Turns the stored values of one file into those of the cube. Without ``cells`` they stay as they are."""
 
-    cells: Cells | None = None
+    cells: MissingRule | None = None
     decimals: int | None = None
 
     def __call__(self, stored: np.ndarray) -> np.ndarray:
         if self.cells is None:
             return stored
-        values = self.cells.as_float(stored)
+        exact = (self.cells.scale, self.cells.offset) == (1, 0) and self.decimals is None
+        narrow = exact and np.can_cast(self.cells.dtype, np.float32)
+        values = self.cells.as_float(stored, np.float32 if narrow else np.float64)
         return values if self.decimals is None else np.round(values, self.decimals)
 
 
@@ -55,9 +60,9 @@ class Form(NamedTuple):
 
     dtype: np.dtype
     decoders: list[Decoder]
-    attrs: dict[str, Any]
-    encoding: dict[str, Any]
-    blank: Any = np.nan
+    attrs: dict[str, object]
+    encoding: dict[str, object]
+    blank: float | np.ndarray | None = np.nan
 
 
 def choose_form(packings: Sequence[Packing], name: str, decoded: bool, needs_blank: bool) -> Form:
@@ -70,15 +75,20 @@ def choose_form(packings: Sequence[Packing], name: str, decoded: bool, needs_bla
         # The accessor gives these warnings, as it knows missing=, unless decoding has removed their cause.
         warnings.filterwarnings("ignore", "The fill value" if decoded else "", UserWarning)
         cells = _cells(first, name)
-    blank: Any = np.nan if first.dtype.kind == "f" else None
+    blank: float | np.ndarray | None = np.nan if first.dtype.kind == "f" else None
     if blank is None and cells.holes:
         blank = np.array(cells.holes[0][0], cells.dtype).astype(first.dtype)
-    if (not decoded or not first.attrs) and (blank is not None or not needs_blank):
+    # Floats would merge some 64-bit integers, and NetCDF's own fill value is no reason to risk that.
+    wide = (
+        first.dtype.str[1:] in ("i8", "u8")
+        and first.key == Packing(first.dtype, {"_FillValue": default_fill(first.dtype)}).key
+    )
+    if (not decoded or not first.attrs or wide) and (blank is not None or not needs_blank):
         return Form(first.dtype, [Decoder()], first.attrs, {}, blank)
     return Form(_float_type(first), [Decoder(cells)], {}, _encoding(first))
 
 
-def _cells(packing: Packing, name: str) -> Cells:
+def _cells(packing: Packing, name: str) -> MissingRule:
     return find_cells(xr.DataArray(np.zeros((), packing.dtype), name=name, attrs=packing.attrs))
 
 
@@ -87,17 +97,18 @@ def _float_type(packing: Packing) -> np.dtype:
     return np.dtype(np.float64) if packing.packed else np.result_type(packing.dtype, np.float32)
 
 
-def _encoding(packing: Packing) -> dict[str, Any]:
+def _encoding(packing: Packing) -> dict[str, object]:
     """What lets the decoded cube be saved as it was stored."""
     encoding = {key: v for key, v in packing.attrs.items() if key in ("scale_factor", "add_offset", "_Unsigned")}
     fills = [np.ravel(packing.attrs[key])[0] for key in ("_FillValue", "missing_value") if key in packing.attrs]
+    fills = [fill for fill in fills if fill != default_fill(packing.dtype)] or fills
     if fills:
         return {**encoding, "dtype": packing.dtype, "_FillValue": fills[0]}
     encoding.pop("_Unsigned", None)  # without a fill value, integers could not hold the missing cells
     return encoding
 
 
-def _in_decimals(cells: Cells, packing: Packing) -> Decoder:
+def _in_decimals(cells: MissingRule, packing: Packing) -> Decoder:
     """Unpack to the decimals that were meant, so that 3 × 0.1 and 30 × 0.01 both equal ``missing=0.3``."""
     if not packing.packed or packing.dtype.kind == "f":
         return Decoder(cells)

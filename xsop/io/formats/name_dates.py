@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from xsop.cube.contents import Refusal
+from xsop.cube.time_units import split_zone
+from xsop.io.formats.base import FileMismatch
 
 _FULL = re.compile(
     r"(?<!\d)(?P<Y>(?:1[6-9]|2[01])\d\d)(?P<s>[-_./:]?)(?P<m>\d\d)(?P=s)(?P<d>\d\d)"
@@ -23,14 +24,16 @@ _CODES = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 
 def parse_date(text: str) -> np.datetime64 | None:
     """The instant in UTC that an ISO 8601 text, or a near relative, spells. None if it is no such text."""
-    text = re.sub(r"\s*(UTC|GMT)$", "", text.strip())
+    text, ahead = split_zone(re.sub(r"\s*(UTC|GMT)$", "", text.strip()))
+    text = re.sub(r"(?<=:59):60(\.\d*)?", ":59.999", text)  # a leap second, for which NumPy has no place
     try:
         if not re.match(r"\d{4}-|\d{8}(\D|$)", text):  # Python reads 2020103112 with 1 as a separator
             raise ValueError(text)
-        date = datetime.datetime.fromisoformat(text)
-    except ValueError:
+        date = datetime.datetime.fromisoformat(text) - ahead
+    except (ValueError, OverflowError):
         match = _FULL.fullmatch(text.removesuffix("Z"))
-        return _date(match) if match else None
+        local = _date(match) if match else None
+        return None if local is None else local - np.timedelta64(ahead)
     return _instant(date.astimezone(datetime.UTC).replace(tzinfo=None) if date.tzinfo else date)
 
 
@@ -58,7 +61,7 @@ def date_in_name(path: str, time_format: str | None = None) -> np.datetime64 | N
         found = _dates(_BY_DAY, name) or _dates(_FULL, name) + _dates(_SHORT_YEAR, name) or _dates(_MONTH, name)
     if len(set(found)) > 1:
         first, second, *_ = (date.astype("M8[s]") for date in dict.fromkeys(found))
-        raise Refusal(
+        raise FileMismatch(
             f"The name of {path} could mean {first} or {second}. Say where the time stands with time_format= "
             "(--time-format), such as 'rain_%Y%m%d%H'."
         )

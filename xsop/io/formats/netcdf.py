@@ -9,9 +9,12 @@ from functools import partial
 from typing import IO, Any
 
 import numpy as np
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK  # the C library is not thread-safe
 
-from xsop.cube.contents import Contents, DamagedFile, Field, inherit
+from xsop.io.formats.base import Access, Contents, DamagedFile, Source, StoredVariable, inherit
+from xsop.io.formats.chunks import Key
+from xsop.io.formats.hdf5_chunks import read_hdf5
+from xsop.io.formats.lock import LOCK
+from xsop.io.formats.signatures import CLASSIC_STARTS
 
 _ITEM_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 
@@ -38,6 +41,11 @@ def open_netcdf(path: str, group: str, data: bytes | None, classic: bool) -> Ite
             lambda: {key: value for level in levels for key, value in _attrs(level).items()},
             partial(_groups, root),
         )
+
+
+def read_netcdf_chunks(source: Source, access: Access, name: str, key: Key) -> np.ndarray | None:
+    """Stored cells of a NetCDF 4 variable, or None if the library has to read them."""
+    return None if source.start.startswith(CLASSIC_STARTS) else read_hdf5(source, f"{access.group}/{name}", key)
 
 
 def classic_length(file: IO[bytes]) -> int:
@@ -116,19 +124,19 @@ class _Characters:
         return np.char.decode(texts, encoding).astype(object) if encoding else texts
 
 
-def _field(variable: Any, path: str | None) -> Field:
+def _field(variable: Any, path: str | None) -> StoredVariable:
     variable.set_auto_maskandscale(False)
     variable.set_auto_chartostring(False)
     dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
     if dtype == "S1" and variable.ndim and variable.shape[-1]:
-        return Field(
+        return StoredVariable(
             variable.dimensions[:-1],
             np.dtype(object),
             _Characters(variable),
             lambda: {key: value for key, value in _attrs(variable).items() if key != "_Encoding"},
         )
     source = _Strings(variable, path) if path and variable.dtype is str else variable
-    return Field(variable.dimensions, dtype, source, partial(_attrs, variable), variable.chunking)
+    return StoredVariable(variable.dimensions, dtype, source, partial(_attrs, variable), variable.chunking)
 
 
 def _attrs(owner: Any) -> dict[str, Any]:

@@ -8,15 +8,17 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.netcdf import LOCK
-from xsop.cube.places import Place, exists, filesystem, full_name, is_store, is_url
+from xsop.io.formats.lock import LOCK
+from xsop.io.output import upload
+from xsop.io.paths import Place, full_name, is_store, is_url
+from xsop.io.remote import Url
 from xsop.options import check_choice
 
 _NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
@@ -27,16 +29,19 @@ def dataset_format(path: Place) -> str:
     """The format that the name of an output asks for: "netcdf" or "zarr"."""
     suffix = Path(full_name(path)).suffix.lower()
     if suffix not in (*_NETCDF, ".zarr"):
-        raise ValueError(f"Cannot tell the format of {path}. End its name with .nc for NetCDF or .zarr for Zarr.")
+        raise ValueError(
+            f"Cannot tell the format of {_shown(path)}. End its name with .nc for NetCDF or .zarr for Zarr."
+        )
     return "zarr" if suffix == ".zarr" else "netcdf"
 
 
 def check_output(path: Place, inputs: Iterable[Place] = ()) -> None:
     """Refuse an output that is an input, or that cannot be written. Call it before any long work."""
     name = full_name(path)
-    if is_url(name):
+    if isinstance(name, Url):
         if any(name == full_name(source) or name.startswith(f"{full_name(source)}/") for source in inputs):
-            raise ValueError(f"The output {path} is an input, or lies inside one. Choose another name.")
+            raise ValueError(f"The output {name} is an input, or lies inside one. Choose another name.")
+        upload.check_url(name)
         return
     target = Path(os.path.realpath(name))
     _check_not_input(path, target, [full_name(source) for source in inputs if not is_url(source)])
@@ -59,7 +64,7 @@ def replacing(path: Place, inputs: Iterable[Place] = ()) -> Iterator[Path]:
     """
     check_output(path, inputs)
     if is_url(path):
-        with _uploading(path) as draft:
+        with _uploading(Url.of(path)) as draft:
             yield draft
         return
     target = Path(os.path.realpath(full_name(path)))
@@ -94,12 +99,14 @@ def save_dataset(ds: xr.Dataset, path: Place, *, zarr_format: int | None = None,
                 ds.to_zarr(draft, zarr_format=zarr_format or 3, consolidated=True)
 
 
-def write_netcdf(ds: xr.Dataset, path: Path, unlimited_dims: Any = None) -> None:
+def write_netcdf(
+    ds: xr.Dataset, path: Path, unlimited_dims: Iterable[Hashable] | None = None, mode: Literal["w", "a"] = "w"
+) -> None:
     """As ``to_netcdf``, which imports all of ``distributed`` to choose a lock even for data in memory."""
     if any(variable.chunks for variable in ds.variables.values()):
-        ds.to_netcdf(path, engine="netcdf4", unlimited_dims=unlimited_dims)
+        ds.to_netcdf(path, mode, engine="netcdf4", unlimited_dims=unlimited_dims)
         return
-    with contextlib.closing(xr.backends.NetCDF4DataStore.open(str(path), "w", lock=LOCK)) as store:
+    with contextlib.closing(xr.backends.NetCDF4DataStore.open(str(path), mode, lock=LOCK)) as store:
         ds.dump_to_store(store, unlimited_dims=unlimited_dims)
 
 
@@ -140,8 +147,8 @@ def write_errors(path: Place) -> Iterator[None]:
         if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
             raise
         raise OSError(
-            f"Cannot write {path}: {getattr(error, 'strerror', None) or error}. What was saved before is unharmed. "
-            "Check that the disk has room and that no other program holds the file."
+            f"Cannot write {_shown(path)}: {getattr(error, 'strerror', None) or error}. What was saved before is "
+            "unharmed. Check that the disk has room and that no other program holds the file."
         ) from error
 
 
@@ -226,22 +233,20 @@ def _exchange(draft: Path, target: Path) -> None:
 
 
 @contextlib.contextmanager
-def _uploading(url: Place) -> Iterator[Path]:
-    fs, remote = filesystem(url)
-    if is_store(url) or (remote.lower().endswith(".zarr") and exists(url)):
-        raise FileExistsError(f"{url} exists, and a remote store cannot be replaced safely. Remove it, or append.")
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder) / Path(remote).name
+def _uploading(url: Url) -> Iterator[Path]:
+    if url.lower().endswith(".zarr"):
+        upload.check_store(url)
+    with tempfile.TemporaryDirectory(prefix="xsop-") as folder:
+        draft = Path(folder) / Path(url).name
         yield draft
-        files = [draft] if draft.is_file() else [file for file in draft.rglob("*") if file.is_file()]
-        with write_errors(url):
-            for file in sorted(files, key=lambda file: (-len(file.parts), file.name != ".zmetadata")):  # root last
-                name = remote if file == draft else f"{remote}/{file.relative_to(draft).as_posix()}"
-                fs.makedirs(name.rpartition("/")[0], exist_ok=True)
-                fs.put_file(str(file), name)
+        upload.upload(draft, url)
 
 
-def _inert(cell: Any) -> Any:
+def _shown(path: Place) -> Place:
+    return Url.of(path) if is_url(path) else path
+
+
+def _inert(cell: object) -> object:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))):

@@ -1,5 +1,6 @@
 """What NetCDF files and Zarr stores that grow along time have in common."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Hashable, Mapping
@@ -8,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsop.cube.writing import without_codecs
+from xsop.io.output.atomic import without_codecs
 
 _VALUES_PER_CHUNK = 2**16  # an append rewrites the last chunk, so it must stay small
 _FRAMES_PER_CHUNK = 2**13
 
 
-def with_room(batch: xr.Dataset, time: Hashable, key: str, **codecs: Any) -> xr.Dataset:
+def with_room(batch: xr.Dataset, time: Hashable, key: str, **codecs: object) -> xr.Dataset:
     """The first batch, with the encoding ``key`` set to chunks that suit a long series."""
     batch = without_codecs(batch)
     for variable in batch.variables.values():
@@ -26,10 +27,35 @@ def with_room(batch: xr.Dataset, time: Hashable, key: str, **codecs: Any) -> xr.
     return batch
 
 
-def as_stored(batch: xr.Dataset, stored: xr.Dataset, time: Hashable, path: Any) -> dict[str, np.ndarray]:
+def open_saved(source: Any, **options: Any) -> xr.Dataset:
+    """Open a result. Times that xarray has no dates for, such as months since a date, stay numbers."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)  # of far centuries, which become cftime's dates
+        with contextlib.suppress(ValueError, OverflowError):
+            return xr.open_dataset(source, **options)
+        with xr.open_dataset(source, decode_times=False, **options) as plain:
+            decoded = {name: _has_dates(variable) for name, variable in plain.variables.items()}
+        return xr.open_dataset(source, decode_times=decoded, **options)  # type: ignore[arg-type]
+
+
+def renewable(batch: xr.Dataset, time: Hashable) -> dict[Hashable, xr.Variable]:
+    """The variables without time that a batch brings anew. A chart keeps the coordinates that it began with."""
+    names = batch.variables if batch.attrs.get("xsop_kind") == "audit" else batch.data_vars
+    return {name: batch.variables[name] for name in names if time not in batch.variables[name].dims}
+
+
+def renewed(earlier: xr.Dataset, batch: xr.Dataset, time: Hashable) -> xr.Dataset:
+    """``earlier`` with the attributes of ``batch``, and what that brings anew without time."""
+    new = renewable(batch, time)
+    coords = {name: variable for name, variable in new.items() if name in batch.coords}
+    rest = earlier.drop_vars(list(new), errors="ignore").assign_attrs(batch.attrs)
+    return rest.assign_coords(coords).assign({name: new[name] for name in new if name not in coords})
+
+
+def as_stored(batch: xr.Dataset, stored: xr.Dataset, time: Hashable, path: str) -> dict[str, np.ndarray]:
     """The values of ``batch`` along time, encoded as those of ``stored`` are. Anything lossy is refused."""
     ours, theirs = ({n: v for n, v in ds.variables.items() if time in v.dims} for ds in (batch, stored))
-    cure = "Write a new chart under another name."
+    cure = "Write a new output under another name."
     if odd := sorted(map(str, ours.keys() ^ theirs.keys())):
         raise ValueError(f"Only one of {path} and the new frames has the variable {odd[0]!r}. {cure}")
     arrays = {}
@@ -42,6 +68,12 @@ def as_stored(batch: xr.Dataset, stored: xr.Dataset, time: Hashable, path: Any) 
             raise ValueError(f"{path} stores {name!r} too coarsely to hold the new values exactly. {cure}")
         arrays[str(name)] = values
     return arrays
+
+
+def _has_dates(variable: xr.Variable) -> bool:
+    with contextlib.suppress(ValueError, OverflowError):
+        return xr.coders.CFDatetimeCoder().decode(variable.to_base_variable()) is not None
+    return False
 
 
 def _encoded(variable: xr.Variable, encoding: Mapping[Any, Any]) -> np.ndarray | None:

@@ -1,4 +1,4 @@
-"""Saving a chart batch by batch, to a new output or after the frames that are there."""
+"""Saving a chart or an audit batch by batch, to a new output or after the frames that are there."""
 
 import contextlib
 import itertools
@@ -10,9 +10,11 @@ from time import monotonic
 
 import xarray as xr
 
-from xsop.cube import growing_netcdf
-from xsop.cube.places import exists, filesystem, full_name, is_store, is_url
-from xsop.cube.writing import dataset_format, replacing, save_dataset, write_errors
+from xsop.io.output import netcdf_append, upload
+from xsop.io.output.atomic import dataset_format, replacing, save_dataset, write_errors
+from xsop.io.output.encoding import renewed
+from xsop.io.paths import exists, full_name, inside, is_url
+from xsop.io.remote import FetchError, Url, lease, local_copy
 
 _COPY_BYTES = 32e6
 # Each save of a NetCDF file copies it, so the next one waits this long, and as long as this many copies take.
@@ -20,37 +22,43 @@ _SECONDS_BETWEEN_SAVES, _COPIES_BETWEEN_SAVES = 10, 10
 
 
 class Output:
-    """A chart's file or store. Beside it a hidden folder holds the writers' lock and the list of seen files."""
+    """A result's file or store. Beside it a hidden folder holds the writers' lock and the list of seen files."""
 
     def __init__(self, path: str, zarr_format: int | None = None) -> None:
-        self.path = full_name(path) if is_url(path) else os.path.realpath(full_name(path))
+        self.path = _real(path)
         self.is_zarr = dataset_format(path) == "zarr"
         self.zarr_format = zarr_format
         if zarr_format is not None and not self.is_zarr:
-            raise ValueError(f"zarr_format is for Zarr, but {path} is NetCDF. End its name with .zarr.")
+            raise ValueError(f"zarr_format is for Zarr, but {self.path} is NetCDF. End its name with .zarr.")
         folder, name = os.path.split(self.path)
-        self.notes = f"{folder}/.{name}.xsop"
+        self.notes = inside(self.path.parent() if isinstance(self.path, Url) else folder, f".{name}.xsop")
         self.saved = 0  # frames, at this run's last save on the way
 
     def exists(self) -> bool:
         """Whether something was saved before. An empty folder does not count."""
-        return is_store(self.path) if self.is_zarr else exists(self.path)
+        if not self.is_zarr:
+            return exists(self.path)
+        return any(exists(inside(self.path, root)) for root in ("zarr.json", ".zgroup"))
 
     def without_itself(self, paths: list[str]) -> list[str]:
-        """``paths`` but for an earlier chart in this place, which a pattern such as ``*.nc`` has caught."""
+        """``paths`` but for an earlier result in this place, which a pattern such as ``*.nc`` has caught."""
         name = os.path.basename(self.path)
-        others = [path for path in paths if not (path.endswith(name) and os.path.realpath(path) == self.path)]
+        others = [path for path in paths if not (path.endswith(name) and _real(path) == self.path)]
         if not 0 < len(others) < len(paths):
             return paths
         with contextlib.suppress(OSError), self.open() as earlier:
-            return others if {"chart", "xsop_format"} <= set(earlier.attrs) else paths
+            ours = "xsop_format" in earlier.attrs and {"chart", "xsop_kind"} & set(earlier.attrs)
+            return others if ours else paths
         return paths
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other writers out. The system frees the lock when its process ends, however that happens."""
-        if is_url(self.path):
-            yield
+        """Keep other writers out, on a disk and on S3. The lock does not outlive its process for long."""
+        if isinstance(self.path, Url):
+            upload.check_url(self.path)
+            lock_url = Url.of(inside(self.notes, "lock"))
+            with lease.leased(self.path, lock_url) if self.path.is_s3 else contextlib.nullcontext():
+                yield
             return
         from filelock import FileLock, Timeout
 
@@ -72,12 +80,14 @@ class Output:
         """What is saved, to be closed after use. Values are read on request, through dask if ``lazy``."""
         try:
             if self.is_zarr:
-                from xsop.cube import growing_zarr
+                from xsop.io.output import zarr_append
 
-                return growing_zarr.open_store(self.path, chunks={} if lazy else None, cache=False)
-            fs, name = filesystem(self.path)
-            source = fs.cat_file(name) if is_url(self.path) else self.path
-            return growing_netcdf.open_file(source, chunks={} if lazy else None, cache=False)
+                return zarr_append.open_store(self.path, chunks={} if lazy else None, cache=False)
+            if isinstance(self.path, Url):
+                return _open_copy(self.path.anew(), lazy)
+            return netcdf_append.open_file(self.path, chunks={} if lazy else None, cache=False)
+        except FetchError:
+            raise
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             raise OSError(
                 f"Cannot read the earlier output {self.path}: {getattr(error, 'strerror', None) or error}. Check that "
@@ -87,15 +97,17 @@ class Output:
     def check_format(self) -> None:
         """Refuse to go on with a store in another Zarr format than the one asked for."""
         if self.zarr_format is not None:
-            from xsop.cube import growing_zarr
+            from xsop.io.output import zarr_append
 
-            if (found := growing_zarr.format_of(self.path)) != self.zarr_format:
+            if (found := zarr_append.format_of(self.path)) != self.zarr_format:
                 raise ValueError(f"zarr_format={self.zarr_format} conflicts with format {found} of {self.path}.")
 
     def replace(self, batches: Iterator[xr.Dataset], time: Hashable) -> None:
-        """Save a whole chart. An earlier one stays until the end; a new store is saved as it goes."""
+        """Save a whole result. An earlier one stays until the end; a new store is saved as it goes."""
         if self.is_zarr and not self.exists():
             first = next(batches)
+            if first.attrs.get("xsop_kind") == "audit":
+                self._check_renewable(self.zarr_format)
             with replacing(self.path) as draft:
                 self._fill_store(draft, iter([first]), time)
             self.saved = first.sizes[time]
@@ -112,74 +124,134 @@ class Output:
                 self._write_file(_rejoined(ahead, batches), time, 0)
 
     def append(self, batches: Iterator[xr.Dataset], time: Hashable, stored: int) -> None:
-        """Add to the ``stored`` frames, saving as it goes."""
+        """Add to the ``stored`` frames, saving as it goes. Each batch also replaces the variables without time."""
         if not self.is_zarr:
             while ahead := list(itertools.islice(batches, 1)):  # each turn takes more of them
                 self.saved = stored = self._write_file(_rejoined(ahead, batches), time, stored, pause=True)
-        elif stored:
+        elif stored or self.exists():
             self._grow(self.path, batches, time, stored)
         else:
             self.replace(batches, time)
 
-    def rewrite(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int, stored: int) -> None:
-        """Replace all but the first ``keep`` frames: at once and at the end, unless the store is remote."""
-        if not self.is_zarr:
-            self._write_file(batches, time, keep)
-        elif is_url(self.path):
-            first = next(batches)
-            self._grow(self.path, itertools.chain([first.isel({time: slice(0)}), first], batches), time, keep, stored)
-        else:
-            from xsop.cube import growing_zarr
+    def rewrite(
+        self, batches: Iterator[xr.Dataset], time: Hashable, keep: int, stored: int, state: xr.Dataset | None = None
+    ) -> None:
+        """Replace all but the first ``keep`` frames by those of the batches, which may be none: at once, at the end.
 
-            if not keep:
-                self.zarr_format = growing_zarr.format_of(self.path)
-                self.replace(batches, time)
-                return
-            with replacing(self.path) as draft:
-                with write_errors(self.path):
-                    growing_zarr.clone(self.path, draft)
-                self._grow(str(draft), batches, time, keep, stored)
+        Only a remote store is first cut back, and then grows. ``state`` has the variables without time that belong
+        to the frames that are kept.
+        """
+        if not self.is_zarr:
+            self._write_file(batches, time, keep, state=state)
+            return
+        from xsop.io.output import zarr_append
+
+        self.zarr_format = zarr_append.format_of(self.path)
+        first = list(itertools.islice(batches, 1))
+        if first and not keep and not (is_url(self.path) and self.zarr_format == 2):
+            self.replace(_rejoined(first, batches), time)
+            return
+        with self.open() as earlier:
+            cut = earlier.isel({time: slice(0)})
+            state = first[0] if first and not keep else state
+            cut = (cut if state is None else renewed(cut, state, time)).load()
+        if is_url(self.path):
+            self._grow(self.path, _rejoined([cut, *first], batches), time, keep, stored)
+            return
+        with replacing(self.path) as draft:
+            with write_errors(self.path):
+                zarr_append.clone(self.path, draft)
+            self._grow(str(draft), _rejoined([cut, *first], batches), time, keep, stored)
 
     def _fill_store(self, draft: Path, batches: Iterator[xr.Dataset], time: Hashable) -> None:
-        from xsop.cube import growing_zarr
+        from xsop.io.output import zarr_append
 
         first = next(batches)
         with write_errors(self.path):
-            growing_zarr.create(draft, first, time, self.zarr_format or 3)
+            zarr_append.create(draft, first, time, self.zarr_format or 3)
         self._grow(str(draft), batches, time, first.sizes[time])
 
     def _grow(
         self, path: str, batches: Iterator[xr.Dataset], time: Hashable, at: int, frames: int | None = None
     ) -> None:
         """Write from frame ``at`` on, in a store that ends there unless it has more ``frames``."""
-        from xsop.cube import growing_zarr
+        from xsop.io.output import zarr_append
 
-        store = None
+        store, frames = None, at if frames is None else frames
         for batch in batches:
             with write_errors(self.path):
                 scratch = Path(self.notes) if path == self.path else Path(path).parent
-                store = store or growing_zarr.GrowingStore(path, time, scratch, at if frames is None else frames)
-                store.write(batch, at)
-            at += batch.sizes[time]
+                if not is_url(path):
+                    scratch.mkdir(exist_ok=True)
+                store = store or zarr_append.GrowingStore(path, time, scratch, frames)
+                if store.version == 2 and path == self.path and at and store.changed(batch):
+                    self._write_beside(batch, time, at, frames)
+                    store = None
+                else:
+                    store.write(batch, at)
+            frames = at = at + batch.sizes[time]
             self.saved = at if path == self.path else 0
 
-    def _write_file(self, batches: Iterator[xr.Dataset], time: Hashable, keep: int, pause: bool = False) -> int:
+    def _write_beside(self, batch: xr.Dataset, time: Hashable, at: int, frames: int) -> None:
+        """In Zarr 2, variables without time change together with the rest only if the whole store does."""
+        from xsop.io.output import zarr_append
+
+        self._check_renewable(2)
+        with replacing(self.path) as draft:
+            zarr_append.clone(self.path, draft)
+            self._grow(str(draft), iter([batch]), time, at, frames)
+
+    def _check_renewable(self, zarr_format: int | None) -> None:
+        if zarr_format == 2 and is_url(self.path):
+            raise ValueError(f"This result cannot grow safely in {self.path} as Zarr 2. Write it with zarr_format=3.")
+
+    def _write_file(
+        self,
+        batches: Iterator[xr.Dataset],
+        time: Hashable,
+        keep: int,
+        pause: bool = False,
+        state: xr.Dataset | None = None,
+    ) -> int:
         """A new file of the first ``keep`` frames and the batches, or some of them. Returns its frames."""
         with replacing(self.path) as draft:
             start = monotonic()
-            if keep:
+            ahead = [] if keep else list(itertools.islice(batches, 1))
+            if ahead:
+                last = ahead[0].isel({time: slice(0)}).copy(deep=True)
+            else:
                 with self.open() as earlier, write_errors(self.path):
-                    step = max(1, int(_COPY_BYTES * earlier.sizes[time] / earlier.nbytes))
-                    for k in range(0, keep, step):
-                        growing_netcdf.extend(draft, earlier.isel({time: slice(k, min(k + step, keep))}).load(), time)
+                    last = earlier.isel({time: slice(0)}).load()
+                    last = last if state is None else renewed(last, state, time)
+                    step = max(1, int(_COPY_BYTES * earlier.sizes[time] / max(earlier.nbytes, 1)))
+                    for k in range(0, max(keep, 1), step):
+                        netcdf_append.extend(draft, earlier.isel({time: slice(k, min(k + step, keep))}), time)
             due = start + max(_SECONDS_BETWEEN_SAVES, _COPIES_BETWEEN_SAVES * (monotonic() - start))
-            for batch in batches:
+            for batch in _rejoined(ahead, batches):
                 with write_errors(self.path):
-                    growing_netcdf.extend(draft, batch, time)
+                    netcdf_append.extend(draft, batch, time)
                 keep += batch.sizes[time]
+                last = renewed(last, batch, time)
                 if pause and monotonic() > due:
                     break
+            with write_errors(self.path):
+                netcdf_append.finish(draft, last, time)
         return keep
+
+
+def _real(path: str) -> str:
+    return full_name(path) if is_url(path) else os.path.realpath(full_name(path))
+
+
+def _open_copy(url: Url, lazy: bool) -> xr.Dataset:
+    """A remote NetCDF file. dask would come back after its copy is gone, so for dask it is read at once."""
+    with contextlib.ExitStack() as stack:
+        file = stack.enter_context(netcdf_append.open_file(stack.enter_context(local_copy(url)), cache=False))
+        if lazy:
+            return file.compute().chunk()
+        ds = file.copy()
+        ds.set_close(stack.pop_all().close)
+        return ds
 
 
 def _rejoined(ahead: list[xr.Dataset], rest: Iterator[xr.Dataset]) -> Iterator[xr.Dataset]:
@@ -189,6 +261,6 @@ def _rejoined(ahead: list[xr.Dataset], rest: Iterator[xr.Dataset]) -> Iterator[x
 
 @contextlib.contextmanager
 def temporary_output() -> Iterator[Output]:
-    """A place for a chart that is too long to hold, and that the user does not want kept."""
+    """A place for a result that is too long to hold, and that the user does not want kept."""
     with tempfile.TemporaryDirectory(prefix="xsop-") as folder:
         yield Output(f"{folder}/chart.nc")

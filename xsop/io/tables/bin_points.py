@@ -1,19 +1,28 @@
 """Point events, such as fires or lightning strikes, as a lazy cube of counts."""
 
+import datetime
 import itertools
 import warnings
+from collections.abc import Hashable
 from typing import Any
 
 import dask.array
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
+from dask.task_spec import Task
+from dask.tokenize import tokenize
 
-from xsop.cube.points_axes import Axis, Bounds, Period, check_bounds, check_instant, check_period, unwrapped
-from xsop.cube.results import own_coords, to_attrs
-from xsop.cube.tables import Table
-from xsop.cube.tables_dates import check_timezone
+from xsop.cube.metadata import own_coords, to_attrs
+from xsop.io.paths import with_options
+from xsop.io.remote import StorageOptions
+from xsop.io.tables.bins import Axis, Bounds, Period, check_bounds, check_instant, check_period, unwrapped
+from xsop.io.tables.columns import Names
+from xsop.io.tables.dates import Zone, check_timezone
+from xsop.io.tables.doubts import warn_of_empty_cells, warn_of_stray_date
+from xsop.io.tables.table import Table, TableSource
 from xsop.options import check_flag, check_number, check_pair
+
+Instant = str | datetime.date | np.datetime64
 
 MAX_CELLS = 200_000_000  # in one frame; the globe at 0.02 degrees has 162 million
 MAX_PERIODS = 5_000_000  # nine years of minutes
@@ -23,30 +32,31 @@ _DAY = 86_400 * 10**6  # microseconds
 
 
 def bin_points(
-    table: Any,
+    table: TableSource,
     *,
-    period: Any,
+    period: str | datetime.timedelta | np.timedelta64,
     cell: float | tuple[float, float] | None = None,
     shape: int | tuple[int, int] | None = None,
     bounds: Bounds | None = None,
-    start: Any = None,
-    end: Any = None,
-    time: Any = None,
-    lon: Any = None,
-    lat: Any = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    time: Names = None,
+    lon: Hashable = None,
+    lat: Hashable = None,
     skip_incomplete: bool = False,
     encoding: str | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     date_format: str | None = None,
-    timezone: Any = None,
+    timezone: Zone = None,
+    storage_options: StorageOptions | None = None,
 ) -> xr.DataArray:
     """Count events in each cell of a longitude-latitude grid and each period of time.
 
     Parameters
     ----------
-    table : DataFrame or path
-        One row per event. CSV text may be compressed.
+    table : DataFrame, path or URL
+        One row per event. CSV text may be compressed. NASA's FIRMS and NOAA's Storm Events need no column names.
     period : str or timedelta
         The length of a frame: "10min", "1h", "1D", "1W" (from Monday), "1M" (calendar months) or "1Y".
     cell : float or (float, float), optional
@@ -67,6 +77,8 @@ def bin_points(
         How the text is written. They are needed only when an error asks for them.
     timezone : str, optional
         The zone of times that name none, such as "Europe/Kyiv" or "+02:00". The default is UTC.
+    storage_options : dict, optional
+        fsspec's options for a URL.
 
     Returns
     -------
@@ -78,6 +90,7 @@ def bin_points(
     Notes
     -----
     An event on an edge belongs to the cell north or east of it, if there is one, and to the later period.
+    A date far from all others draws a warning, and so does a grid in which under 1% of the cells hold an event.
     A cube may have 200 million cells in a frame, 5 million frames, and 10^12 counts in all.
 
     Examples
@@ -100,7 +113,7 @@ def bin_points(
         _span(periods, start, end, nothing, known_cells)
 
     rows = Table(
-        table,
+        with_options(table, storage_options),
         names=(time, lon, lat),
         encoding=encoding,
         sep=sep,
@@ -108,7 +121,7 @@ def bin_points(
         date_format=date_format,
         timezone=zone,
     )
-    times, lons, lats, incomplete = _events(rows, time, lon, lat, skip_incomplete)
+    times, lons, lats, incomplete = _events(rows, time, lon, lat, skip_incomplete, start, end)
     if not times.size and (bounds is None or start is None or end is None):
         raise ValueError(f"There are no events in {rows.name}. For a cube of zeros, give bounds=, start= and end=.")
     y, x = _axes(bounds, widths, sizes, lats, lons)
@@ -128,9 +141,10 @@ def bin_points(
             f"span ({lons.min():g}, {lats.min():g}, {lons.max():g}, {lats.max():g}), {times.min()} to {times.max()}.",
             stacklevel=2,
         )
-    size = (frames, y.size, x.size)
+    size, counted = (frames, y.size, x.size), [place[inside] for place in places]
+    warn_of_empty_cells(counted, frames, y, x)
     cube = xr.DataArray(
-        _lazy_counts(np.sort(np.ravel_multi_index([place[inside] for place in places], size)), size),
+        _lazy_counts(np.sort(np.ravel_multi_index(counted, size)), size),
         dims=("time", "lat", "lon"),
         coords={
             "time": ("time", periods.starts(first, frames), {"standard_name": "time", "long_name": "start of period"}),
@@ -163,7 +177,15 @@ def _check_grid(cell: Any, shape: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]
     return tuple(check_number("cell (in degrees)", width, above=1e-7, most=360) for width in pair), (None, None)
 
 
-def _events(rows: Table, time: Any, lon: Any, lat: Any, skip: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+def _events(
+    rows: Table,
+    time: Names,
+    lon: Hashable,
+    lat: Hashable,
+    skip: bool,
+    start: np.datetime64 | None,
+    end: np.datetime64 | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """The times, longitudes and latitudes of the complete rows, and the number of the others."""
     time, lon, lat = rows.find_time(time), rows.find("lon", lon), rows.find("lat", lat)
     if lon == lat:
@@ -180,6 +202,8 @@ def _events(rows: Table, time: Any, lon: Any, lat: Any, skip: bool) -> tuple[np.
             f"The event on {rows.where(row)} has no {lacking} ({incomplete.sum():,} of {incomplete.size:,} rows are "
             "incomplete). Fill it in, or leave such rows out with skip_incomplete=True."
         )
+    beyond = (times < start if start is not None else False) | (times >= end if end is not None else False)
+    warn_of_stray_date(np.where(incomplete | beyond, np.datetime64("NaT", "us"), times), rows.where)
     return times[~incomplete], lons[~incomplete], lats[~incomplete], int(incomplete.sum())
 
 
@@ -205,7 +229,9 @@ def _cells(y: Axis, x: Axis) -> int:
     return y.size * x.size
 
 
-def _span(periods: Period, start: Any, end: Any, times: np.ndarray, cells: int) -> tuple[int, int]:
+def _span(
+    periods: Period, start: np.datetime64 | None, end: np.datetime64 | None, times: np.ndarray, cells: int
+) -> tuple[int, int]:
     """The number of the first period, and how many there are."""
     low, high = times.min() if start is None else start, times.max() if end is None else end
     first = int(periods.index(low))
@@ -225,7 +251,7 @@ def _lazy_counts(places: np.ndarray, size: tuple[int, int, int]) -> dask.array.A
     """Counts from sorted flat indices. Each chunk is one run of indices, so a task holds only its own events."""
     frames, ny, nx = size
     steps = (max(_CHUNK // (ny * nx), 1), max(_CHUNK // nx, 1), nx)
-    chunks = dask.array.core.normalize_chunks(steps, size)
+    chunks = tuple(tuple(min(step, n - k) for k in range(0, n, step)) for step, n in zip(steps, size, strict=True))
     corners = list(itertools.product(range(0, frames, steps[0]), range(0, ny, steps[1])))
     offsets = [(t * ny + i) * nx for t, i in corners]
     parts = np.split(places, np.searchsorted(places, offsets[1:]))
@@ -233,7 +259,7 @@ def _lazy_counts(places: np.ndarray, size: tuple[int, int, int]) -> dask.array.A
     graph = {}
     for (t, i), offset, part in zip(corners, offsets, parts, strict=True):
         k, m = t // steps[0], i // steps[1]
-        graph[name, k, m, 0] = (_count, part - offset, (chunks[0][k], chunks[1][m], nx))
+        graph[name, k, m, 0] = Task((name, k, m, 0), _count, part - offset, (chunks[0][k], chunks[1][m], nx))
     return dask.array.Array(graph, name, chunks, meta=np.zeros((0, 0, 0), np.int32))
 
 

@@ -4,12 +4,11 @@ import datetime
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xsop.cube.tables_dates import parse_dates
+from xsop.io.tables.dates import parse_dates
 from xsop.options import check_number
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -66,7 +65,7 @@ class Period:
     unit: str
     origin: np.datetime64
 
-    def index(self, times: Any) -> np.ndarray:
+    def index(self, times: np.ndarray | np.datetime64) -> np.ndarray:
         """The number of the period that holds each time."""
         return (np.asarray(times).astype(f"M8[{self.unit}]") - self.origin).astype(np.int64) // self.length
 
@@ -75,7 +74,7 @@ class Period:
         return (self.origin + steps).astype("M8[us]")
 
 
-def check_period(period: Any, start: np.datetime64 | None) -> Period:
+def check_period(period: object, start: np.datetime64 | None) -> Period:
     """Periods from ``start`` on. Without it they lie where any other table would put them too."""
     length, unit = _length(period)
     if not 0 < length < 2**60 // (1 if unit == "us" else 2**45):
@@ -88,7 +87,7 @@ def check_period(period: Any, start: np.datetime64 | None) -> Period:
     return Period(length, unit, rounded)
 
 
-def check_instant(name: str, value: Any, zone: datetime.tzinfo | None) -> np.datetime64 | None:
+def check_instant(name: str, value: object, zone: datetime.tzinfo | None) -> np.datetime64 | None:
     """``start`` or ``end`` in UTC."""
     if value is None:
         return None
@@ -100,7 +99,7 @@ def check_instant(name: str, value: Any, zone: datetime.tzinfo | None) -> np.dat
     return instant
 
 
-def check_bounds(bounds: Any) -> Bounds | None:
+def check_bounds(bounds: Bounds | None) -> Bounds | None:
     """(west, south, east, north), with east beyond 180 if the region crosses the date line."""
     if bounds is None:
         return None
@@ -120,7 +119,7 @@ def unwrapped(lon: np.ndarray) -> np.ndarray:
     return other if np.ptp(other) < np.ptp(lon) / 2 or np.ptp(lon) > 360 else lon
 
 
-def _length(period: Any) -> tuple[int, str]:
+def _length(period: object) -> tuple[int, str]:
     """The length and its unit; 0 if it is none. A lone "m" or "ms" could be minutes or months, and is refused."""
     if isinstance(period, datetime.timedelta | np.timedelta64) and not pd.isna(period):
         if isinstance(period, np.timedelta64) and np.datetime_data(period.dtype)[0] in "YM":

@@ -2,13 +2,16 @@
 
 import datetime
 import re
+import warnings
 import zoneinfo
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from xsop.cube.tables_numbers import NO_VALUE, Refusal, plain
+from xsop.io.tables.numbers import NO_VALUE, RowError, plain
+
+Zone = str | datetime.tzinfo | None
 
 # Dates that are numbers: the origin, and the microseconds in one unit.
 SERIALS = {"excel": ("1899-12-30", 86_400e6), "unix": ("1970-01-01", 1e6), "unix_ms": ("1970-01-01", 1e3)}
@@ -16,6 +19,8 @@ SERIALS = {"excel": ("1899-12-30", 86_400e6), "unix": ("1970-01-01", 1e6), "unix
 # For a/b/2024: the names of the fields that hold the day and the month.
 ORDERS = {"day_first": ("a", "b"), "month_first": ("b", "a")}
 
+_US_ZONES = {"GMT": 0, "UTC": 0, "AST": -4, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8,
+             "PDT": -7, "AKST": -9, "HST": -10}  # fmt: skip
 _MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october",
            "november", "december")  # fmt: skip
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
@@ -41,7 +46,7 @@ _SPELLINGS = [
 _EXAMPLE = "Correct it, or give the spelling with date_format=, such as '%d/%m/%y %H:%M'."
 
 
-def check_timezone(timezone: Any) -> datetime.tzinfo | None:
+def check_timezone(timezone: Zone) -> datetime.tzinfo | None:
     """A zone from its name or its offset from UTC."""
     if timezone is None or isinstance(timezone, datetime.tzinfo):
         return timezone
@@ -54,7 +59,7 @@ def check_timezone(timezone: Any) -> datetime.tzinfo | None:
 
 
 def parse_dates(
-    cells: np.ndarray, date_format: str | None, zone: datetime.tzinfo | None, refuse: Refusal
+    cells: np.ndarray, date_format: str | None, zone: datetime.tzinfo | None, refuse: RowError
 ) -> np.ndarray:
     """Instants in UTC as datetime64[us], NaT where a cell has no value. ``zone`` is for cells that name none."""
     codes, distinct = pd.factorize(cells.astype(object))
@@ -71,7 +76,7 @@ def parse_dates(
     ]
 
 
-def from_serials(numbers: np.ndarray, date_format: str, refuse: Refusal) -> np.ndarray:
+def from_serials(numbers: np.ndarray, date_format: str, refuse: RowError) -> np.ndarray:
     """Dates from counts of days or seconds. A spreadsheet's fractions of a day are rounded to whole seconds."""
     origin, unit = SERIALS[date_format]
     ticks = np.round(numbers * unit, -6 if date_format == "excel" else 0)
@@ -80,7 +85,7 @@ def from_serials(numbers: np.ndarray, date_format: str, refuse: Refusal) -> np.n
     return np.datetime64(origin, "us") + ticks.astype("m8[us]")
 
 
-def to_utc(dates: np.ndarray, zone: datetime.tzinfo | None, refuse: Refusal) -> np.ndarray:
+def to_utc(dates: np.ndarray, zone: datetime.tzinfo | None, refuse: RowError) -> np.ndarray:
     """UTC from the times that clocks in ``zone`` showed."""
     if zone is None:
         return dates
@@ -93,7 +98,40 @@ def to_utc(dates: np.ndarray, zone: datetime.tzinfo | None, refuse: Refusal) -> 
     return local.tz_convert(None).to_numpy("M8[us]")
 
 
-def _parse_distinct(cells: list[str], date_format: str | None, refuse: Refusal) -> tuple[np.ndarray, np.ndarray]:
+def in_years(dates: np.ndarray, years: np.ndarray | None, where: Callable[[int], str]) -> np.ndarray:
+    """Dates whose years had two digits, moved to the century of ``years``. Those left in the future draw a warning."""
+    if years is not None:
+        months = dates.astype("M8[M]")
+        centuries = np.round((years - 1970 - months.astype(np.int64) / 12) / 100)
+        shift = np.where(np.isnat(dates) | ~((years > 1000) & (years < 3000)), 0, centuries).astype(np.int64) * 1200
+        dates = (months + shift.astype("m8[M]")).astype("M8[us]") + (dates - months)
+    if years is None and (ahead := dates > np.datetime64("now") + np.timedelta64(366, "D")).any():
+        warnings.warn(
+            f"Years of two digits up to 68 are taken as 2000 to 2068, which puts {where(int(ahead.argmax()))} at "
+            f"{dates[ahead][0].astype('M8[D]')}. If that is wrong, write four digits, or add a column 'year'.",
+            stacklevel=2,
+        )
+    return dates
+
+
+def storm_offsets(zones: np.ndarray, where: Callable[[int], str]) -> np.ndarray:
+    """How far the zones of NOAA's Storm Events, such as "CST-6" or "CST", are ahead of UTC; NaT if that is unknown."""
+    codes, names = pd.factorize(zones)
+    written = [re.fullmatch(r"[A-Z]+([-+]?(?:1[0-4]|\d))", name.upper()) for name in names]
+    hours = [
+        int(found[1]) if found else _US_ZONES.get(name.upper()) for name, found in zip(names, written, strict=True)
+    ]
+    offsets = np.array(hours, "m8[h]")[codes]
+    if (unknown := np.isnat(offsets)).any():
+        warnings.warn(
+            f"{unknown.sum():,} rows have no known time zone, and so no time: {where(int(unknown.argmax()))} has "
+            f"{zones[unknown][0]!r}. Correct it, or give one zone for all rows with timezone=.",
+            stacklevel=2,
+        )
+    return offsets
+
+
+def _parse_distinct(cells: list[str], date_format: str | None, refuse: RowError) -> tuple[np.ndarray, np.ndarray]:
     """The dates, and which of them named their zone and so are in UTC already."""
     spelling = None if date_format in ORDERS else date_format
     if spelling is None and all(map(_ISO.fullmatch, bare := [cell.removesuffix("Z") for cell in cells])):
@@ -136,7 +174,7 @@ def _parse_apart(cells: list[str], date_format: str | None) -> np.ndarray | None
     return None if zoned.any() or (midnights != midnights.astype("M8[D]")).any() else midnights[day] + since[clock]
 
 
-def _fields(text: str, k: int, refuse: Refusal) -> dict[str, Any]:
+def _fields(text: str, k: int, refuse: RowError) -> dict[str, str]:
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text):
             return {name: value for name, value in found.groupdict().items() if value}
@@ -155,7 +193,7 @@ def _fields(text: str, k: int, refuse: Refusal) -> dict[str, Any]:
     raise refuse(k, f"is not a date with a four-digit year in a known spelling. {_EXAMPLE}")
 
 
-def _day_and_month(fields: dict[int, dict[str, Any]], refuse: Refusal) -> tuple[str, str]:
+def _day_and_month(fields: dict[int, dict[str, str]], refuse: RowError) -> tuple[str, str]:
     """Which of the numbers a and b in a/b/2024 is the day, and which the month."""
     pairs = {k: (int(found["a"]), int(found["b"])) for k, found in fields.items() if "a" in found}
     proofs = [next((k for k, pair in pairs.items() if pair[i] > 12 >= pair[1 - i]), None) for i in (0, 1)]
@@ -174,7 +212,7 @@ def _day_and_month(fields: dict[int, dict[str, Any]], refuse: Refusal) -> tuple[
     return ORDERS["day_first" if proofs[1] is None else "month_first"]
 
 
-def _assemble(found: dict[str, Any], day: str, month: str) -> datetime.datetime:
+def _assemble(found: dict[str, str], day: str, month: str) -> datetime.datetime:
     name = found.get("m") or found[month]
     number = int(name) if name.isdigit() else [full.startswith(name) for full in _MONTHS].index(True) + 1
     hour, minute = int(found.get("H", 0)), int(found.get("M", 0))
@@ -184,7 +222,7 @@ def _assemble(found: dict[str, Any], day: str, month: str) -> datetime.datetime:
     if "half" in found:
         hour = hour % 12 + 12 * (found["half"] == "p")
     zone = datetime.timezone(_offset(found.get("offset"))) if "zone" in found or "offset" in found else None
-    midnight = datetime.datetime(int(found["Y"]), number, int(found.get("d") or found.get(day, 1)), tzinfo=zone)
+    midnight = datetime.datetime(int(found["Y"]), number, int(found.get("d") or found.get(day, "1")), tzinfo=zone)
     return midnight + datetime.timedelta(hours=hour, minutes=minute, seconds=second)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-Refusal = Callable[[int, str], ValueError]  # makes the error for a row, from what is wrong with its value
+RowError = Callable[[int, str], ValueError]  # makes the error for a row, from what is wrong with its value
 
 NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "."})
 _FORMS = {
@@ -28,7 +28,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def parse_numbers(
-    cells: np.ndarray, decimal: str | None, likely: str | None, within: tuple[float, float], refuse: Refusal
+    cells: np.ndarray, decimal: str | None, likely: str | None, within: tuple[float, float], refuse: RowError
 ) -> np.ndarray:
     """Floats, NaN where a cell has no value.
 

@@ -1,60 +1,27 @@
-"""Station data from a long table, with one row for each time and station, or from a NetCDF file or Zarr store."""
+"""Station data from a long table, with one row for each time and station."""
 
-import os
-import warnings
 from collections.abc import Hashable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cube.readers import open_file
-from xsop.cube.tables import USUAL_NAMES, Table
-from xsop.cube.tables_numbers import NO_VALUE
+from xsop.io.tables.columns import USUAL_NAMES, Names, listed
+from xsop.io.tables.doubts import warn_of_stray_date
+from xsop.io.tables.numbers import NO_VALUE
+from xsop.io.tables.station_names import MONITOR, naming_column, station_columns, station_labels, warn_of_twins
+from xsop.io.tables.table import Table, TableSource
 
-_STATIONS = ("stationid", "stationsid", "station", "siteid", "site", "stationname", "sitename")
 _MOST_CELLS = 200  # for each row; times that the stations do not share would otherwise fill the memory
 
 
-def is_dataset_file(path: Any) -> bool:
-    """Whether this is the path of a Zarr store, or of a file that is named or begins like NetCDF."""
-    if not isinstance(path, str | os.PathLike):
-        return False
-    path = Path(path).expanduser()
-    if path.is_dir() or path.suffix.lower() in (".nc", ".nc4", ".zarr"):
-        return True
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-
-
-def load_dataset(path: Any, variables: Sequence[Hashable] | None = None) -> xr.Dataset:
-    """Read a NetCDF file or Zarr store, and close it. With ``variables``, other large ones are left unread."""
-    path = Path(path).expanduser()
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}. Check the name.")
-    with open_file(str(path)):  # refuses a file that is cut short, which xarray would fill with zeros
-        pass
-    options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
-    try:
-        with xr.open_dataset(path, decode_timedelta=False, **options) as ds:
-            if variables is None or not set(variables) <= set(ds.variables):
-                return ds.load()
-            rank = max(ds[name].ndim for name in variables)
-            return ds.drop_vars([name for name in ds if name not in variables and ds[name].ndim >= rank > 1]).load()
-    except (OSError, RuntimeError) as error:
-        raise OSError(f"Cannot read {path} as NetCDF or Zarr ({error}). Is it damaged or incomplete?") from error
-
-
 def read_network(
-    source: Any,
+    source: TableSource,
     variables: Sequence[Hashable] | None = None,
     *,
-    time: Any = None,
-    station: Hashable | None = None,
+    time: Names = None,
+    station: Names = None,
     x: Hashable | None = None,
     y: Hashable | None = None,
     date_format: str | None = None,
@@ -66,8 +33,9 @@ def read_network(
     table = Table(source, names=names, date_format=None if counted else date_format, **text)
     clock = table.find_time(time)
     axes = _position_columns(table, x, y)
-    label = table.find("station", station) if station is not None else _station_column(table)
-    taken = {*clock, *axes.values(), label}
+    label = station_columns(table, station)
+    monitor = table.find("station", None, [MONITOR], required=False) if label and station is None else None
+    taken = {*clock, *axes.values(), *label, monitor}
     spare = [name for name in table.columns if name not in taken and str(name).strip()]
     columns = {name: table.find("var", name) for name in variables or [n for n in spare if _holds_numbers(table, n)]}
     if not columns:
@@ -84,11 +52,20 @@ def read_network(
     rows = np.flatnonzero(~pd.isna(times) & (filled | ~np.isnan(places).any(axis=1)))
     if not filled.any():
         raise ValueError(f"There are no values in {table.name}. It needs one row for each time and station.")
+    warn_of_stray_date(times, table.where)
 
-    if label is None:
+    if not label:
         _refuse_gaps(table, filled & np.isnan(places).any(axis=1), "position")
-        label = _naming_column(table, [name for name in spare if name not in columns.values()], places, rows)
-    if label is None:
+        label = naming_column(
+            table, [name for name in spare if not variables or name not in columns.values()], places, rows
+        )
+        values = {name: column for name, column in values.items() if columns[name] not in label} or values
+    elif (
+        monitor is not None
+        and pd.MultiIndex.from_arrays([times[rows], station_labels(table, label, rows)]).has_duplicates
+    ):
+        label = (*label, monitor)
+    if not label:
         spots, which = np.unique(places[rows], axis=0, return_inverse=True)
         labels = np.arange(len(spots))
     else:
@@ -120,11 +97,6 @@ def _position_columns(table: Table, x: Hashable | None, y: Hashable | None) -> d
     }
 
 
-def _station_column(table: Table) -> Hashable | None:
-    found = (table.find("station", None, [name], required=False) for name in _STATIONS)
-    return next((name for name in found if name is not None), None)
-
-
 def _holds_numbers(table: Table, name: Hashable) -> bool:
     """The top of a column decides, unless the values only begin further down."""
     if table.is_numeric(name):
@@ -136,7 +108,7 @@ def _holds_numbers(table: Table, name: Hashable) -> bool:
         return False
 
 
-def _counts_time(table: Table, clock: tuple[Any, ...], date_format: str | None) -> bool:
+def _counts_time(table: Table, clock: tuple[Hashable, ...], date_format: str | None) -> bool:
     """Whether the times are plain numbers, too small for any spelling of a date."""
     if date_format is not None or len(clock) > 1 or not table.is_numeric(clock[0]):
         return False
@@ -146,28 +118,14 @@ def _counts_time(table: Table, clock: tuple[Any, ...], date_format: str | None) 
         return False
 
 
-def _naming_column(table: Table, columns: list[Hashable], places: np.ndarray, rows: np.ndarray) -> Hashable | None:
-    """The first column of text that has one value of its own for each position, such as a county's name."""
-    spots = pd.DataFrame(places[rows])
-    for name in columns:
-        if not table.is_numeric(name) and table.columns.count(name) == 1:
-            try:
-                pairs = spots.assign(label=table.text(name)[rows]).drop_duplicates()
-            except ValueError as error:  # an unknown code page; the values do not depend on it
-                warnings.warn(f"The column {name!r} cannot name the stations. {error}", stacklevel=2)
-                continue
-            if pairs["label"].is_unique and not pairs.duplicated([0, 1]).any() and (pairs["label"] != "").all():
-                return name
-    return None
-
-
 def _named_stations(
-    table: Table, column: Hashable, places: np.ndarray, rows: np.ndarray
+    table: Table, columns: tuple[Hashable, ...], places: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The sorted names, their positions, and each row's station. A position need only stand in one of its rows."""
-    text = table.text(column)
-    _refuse_gaps(table, np.isin(np.arange(len(text)), rows) & (text == ""), f"station in column {column!r}")
-    which, labels = pd.factorize(text[rows], sort=True)
+    for column in columns:
+        text = table.text(column)
+        _refuse_gaps(table, np.isin(np.arange(len(text)), rows) & (text == ""), f"station in column {column!r}")
+    which, labels = pd.factorize(station_labels(table, columns, rows), sort=True)
     spots = pd.DataFrame(places[rows]).groupby(which).first().to_numpy()
     if (lost := np.isnan(spots).any(axis=1)).any():
         raise ValueError(f"The station {labels[lost.argmax()]!r} has no position in {table.name}. Give it one.")
@@ -178,6 +136,7 @@ def _named_stations(
             f"at {spots[which[k]].tolist()}. Give it one position, or a new name after a move, or set station= to "
             "the column that tells the stations apart."
         )
+    warn_of_twins(labels, spots)
     return labels, spots, which
 
 
@@ -193,10 +152,12 @@ def _check_cells(
     if (again := pd.Index(cells).duplicated()).any():
         second = again.argmax()
         first = (cells == cells[second]).argmax()
+        differing = table.differing(rows[first], rows[second])
         raise ValueError(
             f"Duplicate rows: {table.where(rows[first])} and {table.where(rows[second])} are both for station "
             f"{labels.tolist()[which[second]]!r} at {pd.Index(steps)[when[second]]}. Keep one or average them; if they "
-            "are different stations, set station= to the column that tells them apart."
+            "are different stations, set station= to the column that tells them apart, or to several."
+            + (f" The two rows differ in {listed(differing)}." if differing else "")
         )
     if len(steps) * len(labels) > max(_MOST_CELLS * len(rows), 10**7):
         raise ValueError(

@@ -1,0 +1,1 @@
+"""CSV files and DataFrames: point events and station tables."""

@@ -1,0 +1,1 @@
+"""An archive into a stored result: batches, appending and recomputing."""

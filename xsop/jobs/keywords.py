@@ -1,0 +1,90 @@
+"""The keywords of ``chart_archive`` and ``audit_archive``, typed so that an editor completes them."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypedDict
+
+import xarray as xr
+
+from xsop.io.paths import Place
+from xsop.options import Classes, Missing, Pair, Resample, Scope, Side, Statistic, Ties, Valid
+
+
+class JobKeywords(TypedDict, total=False):
+    """Those that all jobs take: of the job, of ``open_cube``, and of missing values."""
+
+    recompute: bool
+    recompute_from: object
+    zarr_format: Literal[2, 3] | None
+    batch: int | None
+    progress: bool | None
+
+    var: str | None
+    time: str | None
+    y: str | None
+    x: str | None
+    group: str | None
+    time_format: str | None
+    skip_damaged: bool
+    keep_zeros: bool
+    sweep: int | None
+    engine: str | None
+    storage_options: Mapping[str, object] | None
+
+    missing: Missing | None
+    valid: Valid | None
+
+
+class ChartKeywords(JobKeywords, total=False):
+    """Those of ``chart`` and of ``bin_points`` too."""
+
+    statistic: Statistic | None
+    lam: float | None
+    arl0: float | None
+    limit: float | None
+    center: float | None
+    side: Side | None
+    window: int | None
+    classes: Classes | None
+    marginal: object
+    baseline: str | slice | xr.DataArray | xr.Dataset | None
+    baseline_files: Place | Iterable[Place] | None
+    season: str | None
+    resample: Resample | None
+    assurance: float | None
+    scope: Scope | None
+    reset: bool | None
+    seeds: int | None
+    min_squares: int | None
+    delay: Pair | None
+    ties: Ties | None
+    seed: int | None
+    tile: Pair | None
+    regions: object
+    regions_var: str | None
+    regions_crs: object
+    regions_name: str | None
+
+    period: object
+    cell: float | tuple[float, float] | None
+    shape: Pair | None
+    bounds: tuple[float, float, float, float] | None
+    start: object
+    end: object
+    lon: str | None
+    lat: str | None
+    skip_incomplete: bool | None
+    encoding: str | None
+    sep: str | None
+    decimal: str | None
+    date_format: str | None
+    timezone: str | None
+
+
+def given_keywords(options: Mapping[str, object], known: type, function: str) -> dict[str, object]:
+    """The ``options`` that are not None. One that the TypedDict ``known`` lacks is refused, as Python would."""
+    for name in options.keys() - known.__annotations__.keys():
+        near = difflib.get_close_matches(name, list(known.__annotations__), 1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}.{hint}")
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,1 @@
+"""The form that every chart has, and its events."""
