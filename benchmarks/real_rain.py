@@ -1,7 +1,13 @@
-"""Does a chart of wet cells against a baseline find a sensor fault in real rain, and stay quiet without one?
+"""The recipe for watching a radar, on real archives: is it quiet on untouched frames, and does it find a fault?
 
-The BoM day's storm lasts from about 01:30 to 12:00. The baseline is 01:30 to 06:20, and each fault starts at 06:30.
+    python benchmarks/real_rain.py
+
+Each half of an archive is the baseline of the other. A fault starts at each of 20 wet frames in turn, and its values
+are rounded to the archive's own levels again. A frame is wet if the untouched chart does not skip it.
+Then each archive is cut into more pieces, and each piece is the baseline of all the rest.
 """
+
+import warnings
 
 import numpy as np
 from scipy import ndimage
@@ -9,57 +15,86 @@ from timing import DATA, print_table
 
 import xsop
 
-BASELINE = slice("2020-10-31T01:30", "2020-10-31T06:20")
-START = 39  # the frame at 06:30
-STEP = 0.05  # mm, the resolution of the stored rain
-
+RECIPE = {"statistic": "tau_hat", "ties": "drop", "assurance": 0.9}
+ARCHIVES = {
+    "RADOLAN YW": ("long/radolan_yw_11d.nc", 0),
+    "OpenMRG": ("long/openmrg_8d.nc", 0),
+    "Meteocat": ("long/meteocat_hourly.nc", 200),  # its classes change in the first week
+    "Brisbane, one storm": ("archives/bom/*.nc", 0),
+}
+OTHERS = {"GOES infrared": ("long/goes_ir_irma.nc", 0)}
+PIECES = {"RADOLAN YW": (4, 11), "OpenMRG": (4, 8), "Meteocat": (4, 24), "GOES infrared": (2, 4)}
 FAULTS = {
-    "speckle 5%": lambda rain: rain * np.random.default_rng(0).lognormal(0, 0.05, rain.shape),
+    "3 × 3 smoothing": lambda rain: ndimage.uniform_filter(rain, (1, 3, 3)),
     "speckle 20%": lambda rain: rain * np.random.default_rng(0).lognormal(0, 0.2, rain.shape),
-    "stripes 10%": lambda rain: rain * (1 + 0.1 * (np.arange(rain.shape[1])[:, None] % 2)),
-    "3 × 3 smoothing": lambda rain: ndimage.uniform_filter(np.nan_to_num(rain), (1, 3, 3)),
 }
-HEAVY = {"valid": (1, None), "min_squares": 1000}
-DESIGNS = {
-    "`missing=0`": {"missing": 0},
-    '`missing=0, resample="independent"`': {"missing": 0, "resample": "independent"},
-    "`missing=0, min_squares=10_000`": {"missing": 0, "min_squares": 10_000},
-    "`valid=(1, None), min_squares=1000`": HEAVY,
-    "the same, `lam=0.5`": {**HEAVY, "lam": 0.5},
-    'the same, `classes="direction"`': {**HEAVY, "classes": "direction"},
-}
-# The untouched storm as its own baseline. This shows what a baseline with a storm's whole life leaves to detect.
-WHOLE_STORM = {
-    "`valid=(1, None), min_squares=1000`": HEAVY,
-    '`classes="direction"` too': {**HEAVY, "classes": "direction"},
-}
+STARTS, FOLLOWED = 20, 30
 
 
-def watched(rain, options):
-    """The chart's frames from the start of the fault on, less the skipped ones."""
-    chart = rain.sop.chart(**options).isel(time=slice(START, None))
-    return chart.isel(time=chart.raw.notnull())
+def with_fault(rain, fault):
+    values = rain.values
+    levels = np.unique(values[np.isfinite(values)])
+    rounded = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, fault(np.nan_to_num(values)))]
+    return rain.copy(data=np.where(np.isnan(values), np.nan, rounded))
 
 
-def first_alarm(chart):
-    return str(chart.alarm.values.argmax() + 1) if chart.alarm.any() else "never"
+def delays(rain, chart, fault):
+    """The median number of wet frames up to the first alarm, and how many starts needed at most 15."""
+    wet, found = np.flatnonzero(chart.raw.notnull()), []
+    for start in np.linspace(1, wet.size - FOLLOWED, STARTS).astype(int):
+        faulty = with_fault(rain[wet[start : start + FOLLOWED]].load(), fault)
+        alarm = faulty.sop.chart(resume=chart.isel(time=slice(wet[start]))).alarm.values
+        found.append(alarm.argmax() + 1 if alarm.any() else np.inf)
+    median = f"{np.median(found):g}" if np.median(found) < np.inf else f"over {FOLLOWED}"
+    return f"{median}; {sum(n <= 15 for n in found)} of {STARTS}"
+
+
+def in_alarm(chart):
+    return f"{int(chart.alarm.sum()) / int(chart.raw.count()):.1%}"
+
+
+def rows():
+    for name, (path, first) in ARCHIVES.items():
+        rain = xsop.open_cube(str(DATA / path))[first:]
+        shares = rain.sop.frequencies(ties="drop").compute()
+        halves = slice(len(rain) // 2), slice(len(rain) // 2, None)
+        for half, (baseline, watched) in zip(("first", "second"), (halves, halves[::-1]), strict=True):
+            plain = shares[watched].sop.chart(baseline=shares[baseline], statistic=RECIPE["statistic"])
+            chart = shares[watched].sop.chart(baseline=shares[baseline], **RECIPE)
+            found = [delays(rain[watched], chart, fault) for fault in FAULTS.values()]
+            yield name, half, int(chart.raw.count()), in_alarm(plain), in_alarm(chart), *found
+
+
+def short_baselines():
+    for name, counts in PIECES.items():
+        path, first = (ARCHIVES | OTHERS)[name]
+        shares = xsop.open_cube(str(DATA / path))[first:].sop.frequencies(ties="drop").compute()
+        for count in counts:
+            rates, warned = np.zeros(count), np.zeros(count, bool)
+            for k, piece in enumerate(np.array_split(np.arange(len(shares)), count)):
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always")
+                    chart = shares.sop.chart(baseline=shares[piece], **RECIPE)
+                rest = np.setdiff1d(np.flatnonzero(chart.raw.notnull()), piece)
+                rates[k], warned[k] = chart.alarm.values[rest].mean(), bool(caught)
+            loud = rates > 0.02
+            yield (
+                name,
+                count,
+                f"{rates.mean():.1%}",
+                f"{rates.max():.1%}",
+                warned.sum(),
+                loud.sum(),
+                sum(loud & ~warned),
+            )
 
 
 def main():
-    rain = xsop.open_cube(str(DATA / "archives/bom/*.nc")).load()
-    faulty = [rain.copy() for _ in FAULTS]
-    for cube, fault in zip(faulty, FAULTS.values(), strict=True):
-        cube[START:] = np.round(fault(rain.values[START:]) / STEP) * STEP
-    rows = []
-    designs = {name: {**options, "baseline": BASELINE} for name, options in DESIGNS.items()}
-    designs |= {
-        f"whole storm as baseline, {name}": {**options, "baseline": rain} for name, options in WHOLE_STORM.items()
-    }
-    for name, options in designs.items():
-        clean = watched(rain, options)
-        untouched = f"{int(clean.alarm.sum())} of {clean.sizes['time']}", first_alarm(clean)
-        rows.append((name, *untouched, *(first_alarm(watched(cube, options)) for cube in faulty)))
-    print_table(["design", "untouched: frames in alarm", "untouched: first alarm", *FAULTS], rows)
+    warnings.simplefilter("ignore")
+    header = ["archive", "baseline", "wet frames", "in alarm without assurance", "in alarm"]
+    print_table([*header, *(f"{fault}: median frames; found within 15" for fault in FAULTS)], rows())
+    header = ["archive", "pieces", "in alarm: mean", "worst", "warned", "over 2%", "over 2% and not warned"]
+    print_table(header, short_baselines())
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 R's times are those of SpTe2M 1.0.3 on the Florida data, in units of a matrix product that is timed again here.
 
-    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 python benchmarks/stations.py [florida] [china] [scale]
+    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 python benchmarks/stations.py [florida] [recipe] [china] [scale]
 """
 
 import json
@@ -13,12 +13,28 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from timing import DATA, cpu_seconds, peak_memory, print_table
+from timing import DATA, cpu_seconds, peak_memory, print_table, race
 
 import xsop
 
 TARGETS = {"mean": None, "modified_cv": 300, "cusum": 300, "ewmac": 200, "ewsl": 50}
 NEIGHBOURS = 50
+REAL = {  # the file, the years to fit, calibrate and monitor, and the options of Yang and Qiu
+    "Florida": (
+        "florida_ili.nc",
+        ("2013", "2012", "2014"),
+        {
+            "mean_bandwidth": (0.05, 6.5),
+            "cov_bandwidth": (0.25, 1.5),
+            "covariates": ["temperature", "relative_humidity"],
+        },
+    ),
+    "China": (
+        "china_pm25.nc",
+        ("2014", "2015", "2016"),
+        {"mean_bandwidth": (0.15, 11.21), "cov_bandwidth": (0.74, 10.54), "phase": "phase"},
+    ),
+}
 
 
 def florida(job):
@@ -75,6 +91,24 @@ def report_florida():
     print_table(["call", "R, scaled (s)", "xsop (s)", "times faster", "target", "R (GB)", "xsop (GB)"], rows)
 
 
+def report_recipe():
+    """First alarms with the defaults and with the recipe, and what assurance= costs. It may cost 3 times as much."""
+    rows = []
+    for name, method in [("Florida", "cusum"), ("Florida", "ewmac"), ("Florida", "ewsl"), ("China", "cusum")]:
+        file, years, options = REAL[name]
+        fit, calibration, new = (xr.load_dataset(DATA / "stations" / file).sel(time=year) for year in years)
+        plain, whitened = (xsop.stations.fit(fit, whiten=on, wrap=on, **options) for on in (False, True))
+        common = {"calibration": calibration, "method": method, "arl0": 200}
+        unassured = partial(whitened.chart, new, reset=True, allowance="auto" if method == "cusum" else None, **common)
+        recipe = partial(unassured, assurance=0.9)
+        starts = [chart.sop.events().start for chart in (plain.chart(new, **common), recipe())]
+        with_it, without = race([recipe, unassured], 2)
+        rows.append(
+            (name, method, *(f"{each[0]:%Y-%m-%d}" if len(each) else "none" for each in starts), with_it / without)
+        )
+    print_table(["data", "chart", "first alarm, defaults", "recipe", "cost of assurance="], rows)
+
+
 def report_china():
     rows = []
     for method in ("cusum", "ewmac", "ewsl"):
@@ -94,10 +128,10 @@ def report_scale():
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "The best .* is on the edge|The limit is uncertain")
+    warnings.simplefilter("ignore", UserWarning)  # the published settings fail the calibrations' checks
     if sys.argv[1:2] == ["--once"]:
         {"florida": florida, "scale": scale}[sys.argv[2]](*sys.argv[3:])()
     else:
-        reports = {"florida": report_florida, "china": report_china, "scale": report_scale}
+        reports = {"florida": report_florida, "recipe": report_recipe, "china": report_china, "scale": report_scale}
         for name in sys.argv[1:] or reports:
             reports[name]()

@@ -1,6 +1,7 @@
-"""True run lengths of the station charts on simulated networks, with and without whiten=True and block="auto".
+"""True run lengths of the station charts on simulated networks, with the default options and with the recipe.
 
 Each replication draws a new network, fits on one year, calibrates on the next and monitors until the first alarm.
+The recipe's charts go on for all the years, to see whether each reaches arl0. It fails if a target is missed.
 
     python benchmarks/stations_runs.py [cusum] [ewmac] [ewsl]
 """
@@ -14,10 +15,12 @@ from timing import print_table
 
 import xsop
 
-ARL0, STATIONS, YEARS = 200, 25, 5  # a run that lasts all the years counts with that length
+ARL0, STATIONS, YEARS = 200, 25, 8  # a run that lasts all the years counts with that length
 NOISES = {"independent": (0.0, 0.0), "correlated": (0.7, 0.5)}  # lag-one correlation, range
 CASES = {"cusum": list(NOISES), "ewmac": ["correlated"], "ewsl": ["correlated"]}
-REPLICATIONS = {"cusum": 120, "ewmac": 80, "ewsl": 80}
+REPLICATIONS = {"cusum": 80, "ewmac": 100, "ewsl": 40}
+OWN = {"cusum": {}, "ewmac": {}, "ewsl": {"radius": 0.4}}
+RECIPE = {"assurance": 0.9, "reset": True}  # with whiten=True, and for a CUSUM allowance="auto"
 
 
 def network(rng, days, stations, lag_one, reach):
@@ -45,35 +48,48 @@ def run_length(model, chart, data):
     return done + (int(chart.alarm.argmax("time")) + 1 if chart.alarm.any() else chart.sizes["time"])
 
 
+def designs(method):
+    """By name, whether to whiten and the chart's options."""
+    papers = {"resample=block": (False, {"resample": "block"})} if method == "ewmac" else {}
+    recipe = RECIPE | ({"allowance": "auto"} if method == "cusum" else {})
+    return {**papers, "default": (False, {}), "recipe": (True, recipe)}
+
+
 def replicate(method, noise, seed):
-    """(in-control run length, delay after a shift) for each of whiten x block."""
+    """For each design: the in-control run length, the delay after a shift, whether it warned, and its alarms."""
     ds = network(np.random.default_rng(seed), 365 * (2 + YEARS), STATIONS, *NOISES[noise])
     fit, calibration, quiet = (ds.isel(time=slice(*ends)) for ends in ((0, 365), (365, 730), (730, None)))
     shifted = quiet.assign(value=quiet.value + 1.5 * (ds.lon < 0.5))
-    options = {"var": "value", "mean_bandwidth": (0.15, 1), "cov_bandwidth": (0.5, 1.5), "wrap": True}
-    for whiten in (False, True):
-        model = xsop.stations.fit(fit, whiten=whiten, covariates="weather" if method == "ewmac" else None, **options)
-        for block in (5, "auto"):
-            own = {"radius": 0.4} if method == "ewsl" else {}
-            first = model.chart(
-                quiet.isel(time=[0]), calibration=calibration, method=method, arl0=ARL0, block=block, seed=seed, **own
-            )
-            yield run_length(model, first, quiet), run_length(model, first, shifted)
+    shared = {"var": "value", "mean_bandwidth": (0.15, 1), "cov_bandwidth": (0.5, 1.5), "wrap": True}
+    for whiten, options in designs(method).values():
+        model = xsop.stations.fit(fit, whiten=whiten, covariates="weather" if method == "ewmac" else None, **shared)
+        options = {"method": method, "arl0": ARL0, "seed": seed, **OWN[method], **options}
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            first = model.chart(quiet.isel(time=[0]), calibration=calibration, **options)
+        whole = first
+        if options.get("reset"):
+            rest = model.chart(quiet.isel(time=slice(1, None)), resume=first)
+            whole = xr.concat([first[["alarm"]], rest[["alarm"]]], "time")
+        alarms = int(whole.alarm.sum()) if options.get("reset") else np.nan
+        yield run_length(model, whole, quiet), run_length(model, first, shifted), bool(said), alarms
 
 
 def main(*methods):
-    warnings.filterwarnings("ignore", "The limit is uncertain|The shift map is zero")
-    rows = []
+    rows, missed = [], []
     for method in methods or CASES:
         for noise in CASES[method]:
             runs = np.array([list(replicate(method, noise, seed)) for seed in range(REPLICATIONS[method])])
-            for k, (quiet, delay) in enumerate(runs.transpose(1, 2, 0)):
+            for name, (quiet, delay, warned, alarms) in zip(designs(method), runs.transpose(1, 2, 0), strict=True):
                 mean = f"{quiet.mean():.0f} ± {quiet.std(ddof=1) / np.sqrt(len(quiet)):.0f}"
-                design = method, noise, ("no", "yes")[k // 2], (5, "auto")[k % 2]
-                shares = f"{(quiet <= 50).mean():.0%}", f"{(quiet == 365 * YEARS).mean():.0%}"
-                rows.append((*design, mean, f"{np.median(quiet):.0f}", *shares, f"{np.median(delay):.0f}"))
-    header = ["chart", "noise", "whiten", "block", "mean", "median", "within 50 days", "cut off", "median delay"]
-    print_table(header, rows)
+                reached = f"{(alarms <= 365 * YEARS / ARL0).mean():.0%}" if name == "recipe" else ""
+                medians = f"{np.median(quiet):.0f}", f"{np.median(delay):.0f}"
+                rows.append((method, noise, name, mean, *medians, reached, f"{warned.mean():.0%}"))
+                if name != "resample=block" and quiet.mean() < 0.8 * ARL0:
+                    missed.append(f"{method}, {noise}, {name}")
+    print_table(["chart", "noise", "options", "mean", "median", "median delay", "reach arl0", "warned"], rows)
+    if missed:
+        sys.exit(f"Under 0.8 of arl0: {'; '.join(missed)}")
 
 
 if __name__ == "__main__":
