@@ -181,17 +181,7 @@ def folded(record: Record, findings: list[Finding], known: list[Finding]) -> lis
         if members:
             frames, best = np.unique([f.first for f in members]), max(members, key=lambda finding: finding.score)
             message = f"{recurrence(folding, phases)} the fields often jump: {len(members):,} times so far."
-            cycle = replace(
-                best,
-                kind="cycle",
-                message=message,
-                frames=frames,
-                example=best.first,
-                weight=3.5,
-                first=int(frames[0]),
-                last=int(frames[-1]),
-            )
-            findings = [cycle, *_without(findings, members)]
+            findings = [_spread_over(replace(best, kind="cycle"), frames, message, 3.5), *_without(findings, members)]
     return findings
 
 
@@ -201,24 +191,20 @@ def habits(record: Record, findings: list[Finding]) -> list[Finding]:
         spells = [f for f in findings if f.kind == kind and (f.frames is None or f.frames.size)]
         phases, members = _recurring(folding, spells, 10)
         if members:
-            frames = np.unique(
-                np.concatenate([np.arange(f.first, f.last + 1) if f.frames is None else f.frames for f in members])
-            )
+            frames = np.unique(np.concatenate([member.touched for member in members]))
             message = (
                 f"{recurrence(folding, phases)} a spell of frames {what} often begins: {len(members):,} times so far."
             )
-            typical = members[len(members) // 2]
-            whole = replace(
-                typical,
-                message=message,
-                frames=frames,
-                example=typical.first,
-                weight=2.5,
-                first=int(frames[0]),
-                last=int(frames[-1]),
-            )
-            findings = [whole, *_without(findings, members)]
+            findings = [_spread_over(members[len(members) // 2], frames, message, 2.5), *_without(findings, members)]
     return findings
+
+
+def _spread_over(typical: Finding, frames: np.ndarray, message: str, weight: float) -> Finding:
+    """One finding for all these frames, which ``typical`` shows."""
+    first, last = int(frames[0]), int(frames[-1])
+    return replace(
+        typical, first=first, last=last, message=message, frames=frames, example=typical.first, weight=weight
+    )
 
 
 def _recurring(folding: Folding, findings: list[Finding], least: int) -> tuple[np.ndarray, list[Finding]]:

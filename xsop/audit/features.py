@@ -216,10 +216,7 @@ def _surroundings(
     box: Box, cells: np.ndarray, margin: int, shape: tuple[int, ...]
 ) -> tuple[tuple[slice, slice], np.ndarray]:
     """An index for the box with a margin, and the cells marked within that."""
-    wide = Box(
-        max(box.top - margin, 0), min(box.bottom + margin, shape[0] - 1),
-        max(box.left - margin, 0), min(box.right + margin, shape[1] - 1),
-    )  # fmt: skip
+    wide = box.padded(margin, margin, shape)
     return wide.cells, np.pad(cells, np.abs(np.subtract(wide, box)).reshape(2, 2))
 
 

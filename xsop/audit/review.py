@@ -66,7 +66,7 @@ def own_frames(finding: Finding) -> np.ndarray:
     """The frames that are themselves at fault. Gaps, breaks, cycles and fixed features have none."""
     if finding.kind in ("gap", "break", "cycle", "fixed"):
         return np.arange(0)
-    return np.arange(finding.first, finding.last + 1) if finding.frames is None else finding.frames
+    return finding.touched
 
 
 def _check(record: Record) -> list[Finding]:

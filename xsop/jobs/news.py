@@ -35,7 +35,7 @@ def new_findings(review: Review, earlier: Iterable[Told]) -> list[Finding]:
     known: dict[str, list[tuple[int, ...]]] = {}
     for old in earlier:
         first, last = places.get(old.first, 0), places.get(old.last, review.times.size)
-        known.setdefault(old.what, []).append((first, last, *(old.box or _whole(review))))
+        known.setdefault(old.what, []).append((first, last, *(old.box or Box.whole(review.shape))))
     bounds = {what: np.array(rows).T for what, rows in known.items()}
 
     def is_known(found: Finding) -> bool:
@@ -44,7 +44,7 @@ def new_findings(review: Review, earlier: Iterable[Told]) -> list[Finding]:
         first, last, top, bottom, left, right = bounds[what]
         # Two gaps may share the frame between them, and the date of a break moves as frames are added.
         slack = -1 if found.kind == "gap" else found.reach if found.kind == "break" else 0
-        box = found.box or _whole(review)
+        box = found.box or Box.whole(review.shape)
         in_time = (first <= found.last + slack) & (found.first - slack <= last)
         in_place = (top <= box.bottom) & (box.top <= bottom) & (left <= box.right) & (box.left <= right)
         return bool((in_time & in_place).any())
@@ -76,7 +76,3 @@ class Memo:
 
 def _what(found: Finding) -> str:
     return f"{found.kind} {sorted(map(str, found.at.items()))} {found.message if found.kind == 'file' else ''}"
-
-
-def _whole(review: Review) -> Box:
-    return Box(0, review.shape[0] - 1, 0, review.shape[1] - 1)

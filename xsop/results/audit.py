@@ -35,6 +35,20 @@ class Box(NamedTuple):
     left: int
     right: int
 
+    @classmethod
+    def whole(cls, shape: tuple[int, int]) -> "Box":
+        """All cells of a grid."""
+        return cls(0, shape[0] - 1, 0, shape[1] - 1)
+
+    def padded(self, rows: int, columns: int, shape: tuple[int, ...]) -> "Box":
+        """With this many more rows and columns on each side, as far as the grid reaches."""
+        return Box(
+            max(self.top - rows, 0),
+            min(self.bottom + rows, shape[0] - 1),
+            max(self.left - columns, 0),
+            min(self.right + columns, shape[1] - 1),
+        )
+
     def joined(self, other: "Box") -> "Box":
         """The least box around both."""
         return Box(
@@ -79,6 +93,11 @@ class Finding:
     maps: tuple[xr.DataArray, ...] = ()  # of a fixed feature: (y, x) maps that show it, each with a long_name
     parts: tuple[Box, ...] = ()  # of several fixed features in one row: each of them
     history: xr.DataArray | None = None  # of a fixed feature: its strength in each period, along their first frames
+
+    @property
+    def touched(self) -> np.ndarray:
+        """The frames that it touches."""
+        return np.arange(self.first, self.last + 1) if self.frames is None else self.frames
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from xsop.plot.audit.scales import MARK, Scale
 from xsop.plot.audit.sheet import MARGIN, WIDTH, add_room, add_row
-from xsop.plot.audit.windows import padded
 from xsop.plot.planes import NO_DATA, Plane
 from xsop.results.audit import Box
 
@@ -55,7 +54,7 @@ def draw_rows(figure: Figure, plane: Plane, rows: Sequence[Row], box: Box | None
     add_room(figure, 0.14 + 0.15 * max(panel.title.count("\n") + 1 for panel in top.panels))
     shape, window = (top.window.bottom + 1, top.window.right + 1), rows[-1].zoom or rows[-1].window
     down, across = (2 if axis == plane.rays else max(shape) // 60 + 1 for axis in range(2))
-    outline = padded(box, down, across, shape) if box and box.size < 0.5 * top.window.size else None
+    outline = box.padded(down, across, shape) if box and box.size < 0.5 * top.window.size else None
     for ax, panel in zip(drawn[-1], top.panels, strict=True):
         style = {"color": colour, "weight": "bold"} if panel.flagged else {"color": "#30363d"}
         ax.set_title(panel.title, {"size": 9, **style}, pad=4, y=1)

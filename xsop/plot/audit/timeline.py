@@ -109,7 +109,7 @@ def draw_series(ax: Axes, clock: Clock, series: xr.DataArray, frames: slice = sl
 def mark(ax: Axes, clock: Clock, finding: Finding, series: xr.DataArray) -> None:
     """Show a finding on its measure: a line at a break, and rings around frames."""
     colour, t = LOOKS[finding.kind].colour, clock.numbers
-    frames = np.arange(finding.first, finding.last + 1) if finding.frames is None else finding.frames
+    frames = finding.touched
     if is_step(finding):
         ax.axvline((t[finding.first] + t[max(finding.first - 1, 0)]) / 2, color=colour, linewidth=1.2)
     elif finding.kind in ("gap", "file", "fixed"):

@@ -13,7 +13,7 @@ from xsop.plot.audit.field import LARGE, ShownField
 from xsop.plot.audit.kinds import LOOKS, is_step
 from xsop.plot.audit.panels import Panel, Row
 from xsop.plot.audit.scales import Scale, field_scale, map_scale, signed_scale
-from xsop.plot.audit.windows import around, busiest, whole
+from xsop.plot.audit.windows import around, busiest
 from xsop.plot.axes import plain
 from xsop.results.audit import Box, Finding, Review
 
@@ -69,7 +69,7 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
     caption += "" if scale.code is None else f" Cells with the value {scale.code:.6g} are pink."
     if finding.kind == "repeat" and shown - 1 in images:
         panels.append(_sameness(images[shown - 1], images[shown]))
-    top = Row(panels, whole(review.shape))
+    top = Row(panels, Box.whole(review.shape))
     if finding.measure in _LEVEL and finding.kind != "repeat" and len(images) > 1 and top.window.size < LARGE:
         return View([top, _changes(top, finding, field, images)], f"{caption} Beneath, each less the frame before it.")
     window = around(finding.box, review.shape, bool(review_sweep(review))) if finding.box else None
@@ -80,9 +80,7 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
     if finding.measure in _TEXTURE:
         below = "Beneath, the fine structure: each cell less the mean of its four neighbours."
         return View([top, _fine_structure(top, window or top.window)], f"{caption} {below}")
-    return (
-        View([top, _detail(review, top, window)], f"{caption} Beneath, a detail.") if window else View([top], caption)
-    )
+    return _with_detail(review, top, window, caption)
 
 
 def feature_view(review: Review, finding: Finding, field: ShownField | None) -> View:
@@ -102,11 +100,9 @@ def feature_view(review: Review, finding: Finding, field: ShownField | None) -> 
         scale = field_scale([cells], field.label, field.no_echo)
         if _showing(cells[finding.box.cells if finding.box else ...], scale):
             panels.append(Panel(_title(review, "one frame", shown), cells, scale))
-    top, caption = Row(panels, whole(review.shape)), "What stays in place over many frames."
+    top, caption = Row(panels, Box.whole(review.shape)), "What stays in place over many frames."
     window = around(finding.box, review.shape, bool(review_sweep(review))) if finding.box else None
-    return (
-        View([top, _detail(review, top, window)], f"{caption} Beneath, a detail.") if window else View([top], caption)
-    )
+    return _with_detail(review, top, window, caption)
 
 
 def _roles(finding: Finding, count: int) -> dict[int, str]:
@@ -124,6 +120,12 @@ def _roles(finding: Finding, count: int) -> dict[int, str]:
         other = {last if shown == first else first: ""} if finding.kind == "frame" else {}
         roles = {(shown if finding.kind == "repeat" else first) - 1: "before", **other, shown: "", last + 1: "after"}
     return {k: role for k, role in roles.items() if 0 <= k < count}
+
+
+def _with_detail(review: Review, top: Row, window: Box | None, caption: str) -> View:
+    if window is None:
+        return View([top], caption)
+    return View([top, _detail(review, top, window)], f"{caption} Beneath, a detail.")
 
 
 def _detail(review: Review, top: Row, window: Box) -> Row:
