@@ -125,6 +125,11 @@ def check_fit(shape: tuple[int, int], delay: tuple[int, int], what: str = "grid"
         )
 
 
+def without_none(settings: Given) -> dict[str, Any]:
+    """The options that were not left out."""
+    return {name: value for name, value in settings.items() if value is not None}
+
+
 def take_over(given: Given, earlier: Given, source: str) -> dict[str, Any]:
     """Fill options that were left out (None) from an earlier step, and refuse those that conflict with it."""
     for name, value in given.items():

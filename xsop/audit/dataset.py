@@ -23,7 +23,7 @@ from xsop.kernels.audit_contrasts import PARTS
 from xsop.kernels.audit_counts import MARKS
 from xsop.kernels.audit_planes import FIGURES
 from xsop.options import Missing, Valid, take_over
-from xsop.patterns.options import GridInfo
+from xsop.patterns.options import GridInfo, Selection
 
 FORMAT = 1
 OWN = ("n_cells", "checksum", *FIGURES)  # each depends on one frame alone
@@ -95,14 +95,11 @@ def audit(
     The variables along time then cover the new frames, and the others all frames.
     """
     rules: dict[str, Any] = dict(zip(("missing", "valid"), check_missing(missing, valid), strict=True))
-    old = None if resume is None else AuditInfo.of(resume)
+    old, selection = None if resume is None else AuditInfo.of(resume), Selection(var, time, y, x)
     if old:
         rules = take_over(rules, {"missing": old.missing, "valid": old.valid}, _EARLIER)
-        if var is None and isinstance(cube, xr.Dataset) and old.grid.variable in cube.data_vars:
-            var = old.grid.variable
-        named = zip((time, y, x), (old.grid.time_dim, old.grid.y_dim, old.grid.x_dim), strict=True)
-        time, y, x = (stored if name is None and stored in cube.dims else name for name, stored in named)
-    frames = _along_time(as_frames(cube, var=var, time=time, y=y, x=x, **rules), may_be_empty=bool(old))
+        selection = selection.or_recorded(old.grid, cube)
+    frames = _along_time(as_frames(cube, **vars(selection), **rules), may_be_empty=bool(old))
     grid = GridInfo.of(frames, frames.data.name)
     if old and resume is not None:
         _check_fit(frames, grid, resume, old.grid)
@@ -150,10 +147,7 @@ def _along_time(frames: Frames, may_be_empty: bool) -> Frames:
 
 
 def _check_fit(frames: Frames, new: GridInfo, resume: xr.Dataset, old: GridInfo) -> None:
-    take_over({"shape": new.shape}, {"shape": old.shape}, f"the grid of {_EARLIER}")
-    if old.variable is not None:
-        take_over({"var": new.variable}, {"var": old.variable}, _EARLIER)
-    new.check_extent(old, "The new frames are", _EARLIER, "Start a new audit for this grid.")
+    new.check_follows(old, _EARLIER, "audit")
     if not resume.sizes.get(old.time_dim):
         raise ValueError(f"The audit in resume= has no frames along {old.time_dim!r}. Pass it whole.")
     for dim in {*frames.dims[1:], *resume["n_cells"].dims} - {old.time_dim}:

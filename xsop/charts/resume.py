@@ -1,6 +1,5 @@
 """Taking over the settings, the limits and the state of an earlier pattern chart."""
 
-from collections.abc import Collection, Hashable
 from typing import Any
 
 import xarray as xr
@@ -14,26 +13,12 @@ from xsop.results.chart import last_frame
 
 def selection_of(earlier: xr.Dataset, obj: xr.DataArray | xr.Dataset, given: Selection) -> Selection:
     """``given``, with the earlier chart's variable and axes where the new input has them too."""
-    old = GridInfo.from_attrs(last_frame(earlier, "patterns")[1])
-
-    def either(name: Hashable | None, recorded: Hashable | None, known: Collection[Hashable]) -> Hashable | None:
-        return recorded if name is None and recorded in known else name
-
-    return Selection(
-        either(given.var, old.variable, obj.data_vars if isinstance(obj, xr.Dataset) else ()),
-        either(given.time, old.time_dim, obj.dims),
-        either(given.y, old.y_dim, obj.dims),
-        either(given.x, old.x_dim, obj.dims),
-    )
+    return given.or_recorded(GridInfo.from_attrs(last_frame(earlier, "patterns")[1]), obj)
 
 
 def check_grid(earlier: xr.Dataset, new: GridInfo) -> None:
     """Refuse another variable or another grid by name."""
-    old = GridInfo.from_attrs(earlier.attrs)
-    take_over({"shape": new.shape}, {"shape": old.shape}, f"the grid of {EARLIER}")
-    if old.variable is not None:
-        take_over({"var": new.variable}, {"var": old.variable}, EARLIER)
-    new.check_extent(old, "The new frames are", EARLIER, "Start a new chart for this grid.")
+    new.check_follows(GridInfo.from_attrs(earlier.attrs), EARLIER, "chart")
 
 
 def carried(earlier: xr.Dataset, name: str, table: xr.DataArray, ends: tuple[list[str], list[str]]) -> Any:

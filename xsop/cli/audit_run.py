@@ -12,8 +12,7 @@ from xsop.audit.review import review
 from xsop.audit.table import to_frame
 from xsop.cli.audit_summary import summary
 from xsop.cli.cluster import cluster
-from xsop.cli.messages import flag_of, many
-from xsop.cli.options import given
+from xsop.cli.messages import flag_of
 from xsop.cli.outputs import check_needs, check_outputs, tell_recomputed, tell_saved
 from xsop.cli.pictures import check_picture, save_picture
 from xsop.io import remote
@@ -22,9 +21,10 @@ from xsop.io.paths import full_name
 from xsop.jobs.audit import audit_job, stored_audit
 from xsop.jobs.news import Memo, new_findings, told
 from xsop.jobs.run import Job
-from xsop.options import check_number
+from xsop.options import check_number, without_none
 from xsop.progress import busy
 from xsop.results.audit import THRESHOLD, Finding, Review
+from xsop.results.timeline import counted
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def run(
     with remote.session(storage_options), stored_audit(inputs) as stored:
         if stored is None:
             with cluster(scheduler, workers):
-                new = _audit(inputs, output, given({**options, "progress": progress}), judge, outputs)
+                new = _audit(inputs, output, without_none({**options, "progress": progress}), judge, outputs)
         else:
             for name, value in {"output": output, **options}.items():
                 if value is not None and value is not False:
@@ -117,7 +117,7 @@ def _audit(
         if done.stored:
             tell_recomputed(done)
             added = done.kept.size + done.frames - done.stored
-            click.echo(f"{many(added, 'new frame')}." if added > 0 else "No new frames.")
+            click.echo(f"{counted(added, 'new frame')}." if added > 0 else "No new frames.")
         click.echo("\n".join(summary(judged, new if done.stored else None, bool(outputs.report or outputs.findings))))
         outputs.write(judged, job)
         tell_saved(done, output, outputs.report, outputs.findings, outputs.plot)
@@ -129,4 +129,4 @@ def _audit(
 def _named(paths: Sequence[str]) -> str:
     """Which archive it is, without its folders."""
     first, last = os.path.basename(paths[0]), os.path.basename(paths[-1])
-    return first if len(paths) == 1 else f"{many(len(paths), 'file')} in this run: {first} to {last}"
+    return first if len(paths) == 1 else f"{counted(len(paths), 'file')} in this run: {first} to {last}"

@@ -5,18 +5,18 @@ import os
 import re
 from collections.abc import Sequence
 
-from xsop.cli.messages import many
 from xsop.cli.summary import headline
 from xsop.results.audit import Finding, Review
+from xsop.results.timeline import counted
 
 _LISTED, _LISTED_OF_A_KIND = 12, 3
 
 
 def summary(judged: Review, new: Sequence[Finding] | None, saved: bool) -> list[str]:
     """The verdict and the main findings: only the ``new`` ones after an append. ``saved`` if a file has them all."""
-    lines = [headline(judged.audit, many(judged.times.size, "frame"), judged.times), judged.verdict[0]]
+    lines = [headline(judged.audit, counted(judged.times.size, "frame"), judged.times), judged.verdict[0]]
     if new is not None and judged.findings:
-        lines.append(f"{many(len(new), 'new finding')}:" if new else "No new findings.")
+        lines.append(f"{counted(len(new), 'new finding')}:" if new else "No new findings.")
     findings = judged.findings if new is None else new
     listed = _leading(findings)
     lines += [f"  {found.kind:<9}{_placed(found, judged)}" for found in listed]

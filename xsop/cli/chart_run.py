@@ -6,7 +6,6 @@ from functools import partial
 import click
 
 from xsop.cli.cluster import cluster
-from xsop.cli.options import given
 from xsop.cli.outputs import check_needs, check_outputs, tell_recomputed, tell_saved
 from xsop.cli.pictures import check_picture, save_picture
 from xsop.cli.summary import summary
@@ -14,6 +13,7 @@ from xsop.cube.times import format_time
 from xsop.io.output.atomic import save_csv
 from xsop.jobs.chart import chart_job
 from xsop.jobs.plan import UpdatePlan
+from xsop.options import without_none
 
 
 def run(
@@ -30,7 +30,7 @@ def run(
     """Check everything that can be checked, compute and save batch by batch, then report."""
     check_needs("--output", output, append=options["append"], zarr_format=options["zarr_format"])
     check_needs("--plot", plot, kind=kind)
-    with chart_job(inputs, output, given(options)) as job:
+    with chart_job(inputs, output, without_none(options)) as job:
         check_outputs([output, plot, events], job.inputs)
         if plot is not None:
             check_picture(plot)

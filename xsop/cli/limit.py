@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from xsop.cli.cluster import cluster, cluster_options
-from xsop.cli.options import Pair, given, shared
+from xsop.cli.options import Pair, shared
+from xsop.options import without_none
 
 
 @click.command("limit")
@@ -25,7 +26,7 @@ def command(shape: tuple[Any, ...], as_json: bool, scheduler: Any, workers: Any,
     from xsop.limits.control import control_limit
 
     with cluster(scheduler, workers):
-        found = control_limit(shape[0] if len(shape) == 1 else shape, **given(options))
+        found = control_limit(shape[0] if len(shape) == 1 else shape, **without_none(options))
     if as_json:  # JSON has no infinity
         click.echo(json.dumps({k: None if v == math.inf else v for k, v in dataclasses.asdict(found).items()}))
         return

@@ -1,4 +1,4 @@
-"""The wording of the commands: errors and warnings as one line that names flags, and counts with their nouns."""
+"""The wording of the commands: errors and warnings as one line that names flags."""
 
 import re
 import sys
@@ -58,8 +58,3 @@ def in_flags(text: str, options: Collection[str]) -> str:
 def flag_of(name: str) -> str:
     """The flag for a Python option."""
     return _OTHER_NAMES.get(name, f"--{name.replace('_', '-')}")
-
-
-def many(count: int, thing: str) -> str:
-    """A count with its noun, in the plural unless there is one."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -91,11 +91,6 @@ def shared(*names: str) -> Decorator:
     return decorate
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that the user typed."""
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def file_options(command: Command) -> Command:
     """Add the options that ``open_cube`` takes by the same names."""
     return _add(

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import click
 
-from xsop.cli.messages import flag_of, many
+from xsop.cli.messages import flag_of
 from xsop.io.output.atomic import check_output
 from xsop.io.paths import full_name, is_url
 from xsop.jobs.run import Outcome
+from xsop.results.timeline import counted
 
 
 def check_needs(needed: str, present: object, **used: object) -> None:
@@ -39,7 +40,7 @@ def tell_saved(done: Outcome | None, output: str | None, *others: str | None) ->
     """Name the files that were written."""
     written = [_shown(path) for path in others if path]
     if output and done and done.saved:
-        written.insert(0, f"{_shown(output)} ({many(done.kept.size + done.frames, 'frame')})")
+        written.insert(0, f"{_shown(output)} ({counted(done.kept.size + done.frames, 'frame')})")
     if written:
         click.echo(f"Saved {', '.join(written)}.")
 

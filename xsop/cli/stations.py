@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from xsop.cli.messages import many
-from xsop.cli.options import Decorator, given, shared
+from xsop.cli.options import Decorator, shared
+from xsop.options import without_none
+from xsop.results.timeline import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -123,7 +124,7 @@ def _run(data: str, options: dict[str, Any]) -> None:
     from xsop.io.datasets import load_dataset
     from xsop.stations.periods import extended, later_than, select_period
 
-    options = given({**options, "covariates": list(options["covariates"]) or None})
+    options = without_none({**options, "covariates": list(options["covariates"]) or None})
     ranges, outputs, reading, charting = (_taken(options, names) for names in (_RANGES, _OUTPUTS, _READ, _CHART))
     model_path, resume_path = options.pop("model", None), options.pop("resume", None)
     _check(ranges, options, model_path, resume_path)
@@ -227,8 +228,8 @@ def _report(chart: "xr.Dataset", model: "Model") -> None:
     click.echo("\n".join(line.strip() for line in repr(model).splitlines()[1:]))
     allowance = f", allowance {chart['allowance'].item():.3g}" if "allowance" in chart else ""
     click.echo(
-        f"{method} of {many(chart['alarm'].size, 'step')} at {many(chart.sizes['station'], 'station')}: limit "
-        f"{chart['limit'].item():.4g}{allowance}, {many(int(chart['alarm'].sum()), 'step')} in alarm."
+        f"{method} of {counted(chart['alarm'].size, 'step')} at {counted(chart.sizes['station'], 'station')}: limit "
+        f"{chart['limit'].item():.4g}{allowance}, {counted(int(chart['alarm'].sum()), 'step')} in alarm."
     )
     if len(events):
         click.echo(events.head(_MOST_EVENTS).to_string(index=False, float_format="{:.4g}".format))

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsop.cli.messages import many
 from xsop.cube.spans import find_gaps
 from xsop.cube.times import format_time
 from xsop.results.chart import time_of
+from xsop.results.timeline import counted
 
 _LISTED = 5
 _VALUES_AT_ONCE = 2**21
@@ -45,7 +45,7 @@ class Tally:
 def summary(chart: xr.Dataset, kept: np.ndarray, events: pd.DataFrame) -> list[str]:
     """Lines about ``chart``, whose frames follow the times ``kept``."""
     attrs, times, tally = chart.attrs, chart[time_of(chart)].values, Tally.of(chart)
-    frames = many(tally.frames, "new frame" if kept.size else "frame")
+    frames = counted(tally.frames, "new frame" if kept.size else "frame")
     settings = [
         f"{name} = {attrs[name]:g}" for name in ("lam", "arl0", "assurance", "limit", "window") if name in attrs
     ]
@@ -55,12 +55,12 @@ def summary(chart: xr.Dataset, kept: np.ndarray, events: pd.DataFrame) -> list[s
     ]
     lines += _gap_lines(kept[-_HISTORY:], times)
     if tally.skipped:
-        lines.append(f"{many(tally.skipped, 'frame')} skipped: too few complete squares, or no limit.")
+        lines.append(f"{counted(tally.skipped, 'frame')} skipped: too few complete squares, or no limit.")
     if not tally.alarmed:
         return [*lines, "No alarms."]
     where = f" and {np.sum(tally.charts_alarmed):,} of the charts" if chart["alarm"].ndim > 1 else ""
     longest = f" The {_LISTED} longest:" if len(events) > _LISTED else ""
-    lines.append(f"Alarms in {tally.alarmed:,} of {frames}{where}, in {many(len(events), 'event')}.{longest}")
+    lines.append(f"Alarms in {tally.alarmed:,} of {frames}{where}, in {counted(len(events), 'event')}.{longest}")
     lines += [f"  {_event(row)}" for row in events.nlargest(_LISTED, "frames").sort_index().to_dict("records")]
     lines.append(_meaning(chart))
     if "baseline" not in attrs and 2 * tally.alarmed > tally.frames - tally.skipped:
@@ -81,7 +81,7 @@ def _gap_lines(before: np.ndarray, times: np.ndarray) -> list[str]:
     k = int(np.argmax(gaps.after - gaps.before))
     step = str(pd.Timedelta(gaps.step)).removeprefix("0 days ") if gaps.step.dtype.kind == "m" else f"{gaps.step:g}"
     return [
-        f"{many(gaps.before.size, 'gap')} in time (the usual step is {step.removesuffix(' 00:00:00')}), "
+        f"{counted(gaps.before.size, 'gap')} in time (the usual step is {step.removesuffix(' 00:00:00')}), "
         f"{'the longest ' * (gaps.before.size > 1)}between {format_time(gaps.before[k])} and "
         f"{format_time(gaps.after[k])}. Each frame counts as one step."
     ]
@@ -90,13 +90,13 @@ def _gap_lines(before: np.ndarray, times: np.ndarray) -> list[str]:
 def _slices(chart: xr.Dataset) -> str:
     sizes = {dim: size for dim, size in chart["alarm"].sizes.items() if dim != time_of(chart)}
     along = ", ".join(f"{dim}: {size}" for dim, size in sizes.items())
-    return f"; {many(math.prod(sizes.values()), 'chart')} ({along})" if sizes else ""
+    return f"; {counted(math.prod(sizes.values()), 'chart')} ({along})" if sizes else ""
 
 
 def _event(row: dict[Any, Any]) -> str:
-    parts = [_from_to(row.pop("start"), row.pop("end")), many(row.pop("frames"), "frame"), f"peak {row['peak']:.3g}"]
+    parts = [_from_to(row.pop("start"), row.pop("end")), counted(row.pop("frames"), "frame"), f"peak {row['peak']:.3g}"]
     if "n_tiles" in row:
-        parts.append(many(row["n_tiles"], "tile"))
+        parts.append(counted(row["n_tiles"], "tile"))
         parts += [f"{axis} {row[f'{axis}_min']:g} to {row[f'{axis}_max']:g}" for axis in "yx"]
     own = ("peak", "peak_time", "n_tiles", "tile_y", "tile_x", "y_min", "y_max", "x_min", "x_max")
     rest = {name: f"{value:.5g}" if isinstance(value, float) else value for name, value in row.items()}

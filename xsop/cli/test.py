@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from xsop.cli.cluster import cluster, cluster_options
-from xsop.cli.options import file_options, given, shared
+from xsop.cli.options import file_options, shared
+from xsop.options import without_none
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +59,7 @@ def _run(
 
     check_number("--alpha", alpha, above=0, most=1)
     reading = {name: options[name] for name in _READING}
-    source = Files(files, OpenOptions(**given(reading)), progress=None, patient=False)
+    source = Files(files, OpenOptions(**without_none(reading)), progress=None, patient=False)
     inputs = source.paths + ([full_name(options["regions"])] if options["regions"] else [])
     as_table = output is not None and full_name(output).lower().endswith(".csv")
     if output is not None:
@@ -75,7 +76,7 @@ def _run(
         source.look()
         cube = source.cube(source.usable)
         axes = {name: reading[name] for name in ("time", "y", "x") if reading[name] in cube.dims}
-        (result,) = compute(cube.sop.test(**axes, **given(options)), label="Testing")
+        (result,) = compute(cube.sop.test(**axes, **without_none(options)), label="Testing")
 
     table = _table(result)
     if output is not None and as_table:

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from xsop.io.formats.registry import open_file
+from xsop.io.formats.signatures import NETCDF_STARTS
 from xsop.io.output.encoding import open_saved
 from xsop.io.paths import Place, exists, full_name, is_store, is_url
 from xsop.io.remote import FetchError, local_copy
@@ -24,7 +25,7 @@ def is_dataset_file(path: Any) -> bool:
     if not (exists(path) if is_url(path) else os.path.isfile(path)):
         return False
     with local_copy(path) as copy, open(copy, "rb") as file:
-        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+        return file.read(4) in NETCDF_STARTS
 
 
 def load_dataset(place: Place, variables: Sequence[Hashable] | None = None) -> xr.Dataset:

@@ -24,7 +24,7 @@ from xsop.jobs.options import JobOptions
 from xsop.jobs.run import Job
 from xsop.jobs.sources import Files, open_source
 from xsop.jobs.task import Step, axes_of
-from xsop.options import Given
+from xsop.options import Given, without_none
 from xsop.results.chart import last_frame, time_of
 
 
@@ -143,7 +143,7 @@ class ChartTask:
                     f"The limits of the chart have to be set anew. Repeat baseline={stored.attrs['baseline']!r}, or "
                     "baseline_files=."
                 )
-            options = settings | {name: value for name, value in options.items() if value is not None}
+            options = settings | without_none(options)
         span = options.get("baseline")
         numbered = cube if time in cube.indexes else cube.assign_coords({time: np.arange(cube.sizes[time])})
 

@@ -7,7 +7,7 @@ from typing import Literal, TypedDict
 import xarray as xr
 
 from xsop.io.paths import Place
-from xsop.options import Classes, Missing, Pair, Resample, Scope, Side, Statistic, Ties, Valid
+from xsop.options import Classes, Missing, Pair, Resample, Scope, Side, Statistic, Ties, Valid, without_none
 
 
 class JobKeywords(TypedDict, total=False):
@@ -87,4 +87,4 @@ def given_keywords(options: Mapping[str, object], known: type, function: str) ->
         near = difflib.get_close_matches(name, list(known.__annotations__), 1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}.{hint}")
-    return {name: value for name, value in options.items() if value is not None}
+    return without_none(options)

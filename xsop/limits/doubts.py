@@ -30,7 +30,7 @@ class Doubt:
 def count_stretches(series: np.ndarray) -> float:
     """How many independent frames would give the mean of these (frame, part) as well."""
     values = _main_axis(series)[1]
-    return float(len(values) / _lasting(sieve.fit(values[:, None]))[0])
+    return float(len(values) / sieve.long_run_variance(*sieve.fit(values[:, None]))[0])
 
 
 def find_doubt(series: np.ndarray, lam: float, assured: bool, zones: int = 1, spells: float = math.inf) -> Doubt | None:
@@ -50,7 +50,7 @@ def find_doubt(series: np.ndarray, lam: float, assured: bool, zones: int = 1, sp
 
     rest = values - sizes[best] * shapes[:, best]
     model = sieve.fit(np.c_[values, rest])
-    lasting = _lasting(model)
+    lasting = sieve.long_run_variance(*model)
     stretches = n * np.array([1, rest.var()]) / lasting
     # As in a t test, an error that is estimated from few stretches needs a higher bar.
     bar = -NormalDist().inv_cdf(_LEVEL / 2 / zones)
@@ -72,8 +72,3 @@ def _main_axis(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     centred = series[usable] - series[usable].mean(axis=0)
     values = centred[:, 0] if series.shape[1] == 1 else centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
     return usable, values / values.std()
-
-
-def _lasting(model: sieve.Model) -> np.ndarray:
-    """The variance of the mean of many frames, times their number."""
-    return model[1] / (1 - model[0].sum(axis=0)) ** 2

@@ -67,6 +67,11 @@ def residuals(series: np.ndarray, coefficients: np.ndarray, variance: np.ndarray
     return errors * np.sqrt(variance / np.maximum(errors.var(axis=0), 1e-300))
 
 
+def long_run_variance(coefficients: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Variance of the mean of many frames under each column's model, times their number."""
+    return variance / (1 - coefficients.sum(axis=0)) ** 2
+
+
 def smoothed_variance(coefficients: np.ndarray, variance: np.ndarray, lam: float) -> np.ndarray:
     """Variance of the settled EWMA of each column's model, from its spectrum."""
     return variance * (_weights(lam) @ _spectrum(coefficients))

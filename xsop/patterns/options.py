@@ -6,11 +6,12 @@ have one spelling, so that they compare equal to those read back from a stored r
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, get_args
 
 import numpy as np
+import xarray as xr
 
 from xsop import options
 from xsop.cube.frames import Frames
@@ -19,7 +20,7 @@ from xsop.cube.missing import ValueRange, check_missing
 from xsop.cube.regions import Regions, same_axis
 from xsop.cube.times import TIE_HASH
 from xsop.kernels.statistics import STATISTICS
-from xsop.options import Classes, Given, Ties, take_over
+from xsop.options import Classes, Given, Ties, take_over, without_none
 
 MIN_SQUARES = 10
 MAX_TILE = 2**31 - 1
@@ -40,11 +41,6 @@ def checked(given: Given, checks: Checks) -> dict[str, Any]:
     return {name: None if given.get(name) is None else check(given[name]) for name, check in checks.items()}
 
 
-def without_none(settings: Given) -> dict[str, Any]:
-    """The options that were not left out."""
-    return {name: value for name, value in settings.items() if value is not None}
-
-
 @dataclass(frozen=True)
 class Selection:
     """The variable and the axes that the user has named."""
@@ -58,6 +54,19 @@ class Selection:
     def of(cls, given: Given) -> Self:
         """The selection among a method's options."""
         return cls(*(given.get(field.name) for field in dataclasses.fields(cls)))
+
+    def or_recorded(self, old: "GridInfo", obj: xr.DataArray | xr.Dataset) -> "Selection":
+        """With an earlier result's variable and axes, where none is named and ``obj`` has them too."""
+
+        def either(name: Hashable | None, recorded: Hashable | None, known: Collection[Hashable]) -> Hashable | None:
+            return recorded if name is None and recorded in known else name
+
+        return Selection(
+            either(self.var, old.variable, obj.data_vars if isinstance(obj, xr.Dataset) else ()),
+            either(self.time, old.time_dim, obj.dims),
+            either(self.y, old.y_dim, obj.dims),
+            either(self.x, old.x_dim, obj.dims),
+        )
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,13 @@ class GridInfo:
     def to_attrs(self) -> dict[str, object]:
         """The settings under their stored names."""
         return dict(vars(self))
+
+    def check_follows(self, old: "GridInfo", earlier: str, noun: str) -> None:
+        """Refuse new frames of another variable or grid than ``old``, that of the ``earlier`` result."""
+        take_over({"shape": self.shape}, {"shape": old.shape}, f"the grid of {earlier}")
+        if old.variable is not None:
+            take_over({"var": self.variable}, {"var": old.variable}, earlier)
+        self.check_extent(old, "The new frames are", earlier, f"Start a new {noun} for this grid.")
 
     def check_extent(self, old: "GridInfo", subject: str, other: str, cure: str) -> None:
         """Refuse this grid if it starts or ends elsewhere than ``old``, which has its shape."""

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from xsop.cube.frames import as_frames
 from xsop.cube.metadata import from_attrs
+from xsop.patterns.options import GridInfo, Selection
 from xsop.plot.axes import describe, frame_at, frame_number, label_of, new_axes, time_scale, time_text
 from xsop.plot.planes import Plane, pixel_plane
 
@@ -101,9 +102,8 @@ def _field_at(field: object, chart: xr.Dataset, labels: Iterable[object]) -> tup
     if not isinstance(field, xr.DataArray | xr.Dataset):
         raise ValueError(f"field must be the cube that was charted, not {type(field).__name__}.")
     attrs = from_attrs(chart.attrs)
-    names = {axis: attrs[f"{axis}_dim"] for axis in ("time", "y", "x") if attrs.get(f"{axis}_dim") in field.dims}
-    var = attrs.get("variable") if attrs.get("variable") in getattr(field, "data_vars", ()) else None
-    cube = as_frames(field, var=var, valid=attrs.get("valid"), **names)
+    selection = Selection().or_recorded(GridInfo.from_attrs(chart.attrs), field)
+    cube = as_frames(field, **vars(selection), valid=attrs.get("valid"))
     if len(cube.dims) > (cube.time is not None):
         raise ValueError(f"field has the further dimensions {cube.dims}. Select one slice with .sel().")
     frames = [cube.data if cube.time is None else frame_at(cube.data, cube.time, at) for at in labels]

@@ -77,8 +77,7 @@ def sieve_limit(
 
 def long_run_variance(series: np.ndarray) -> np.ndarray:
     """Of each column of (step, input): the variance of a mean of many steps, times their number."""
-    coefficients, variance = sieve.fit(series)
-    return variance / (1 - coefficients.sum(axis=0)) ** 2
+    return sieve.long_run_variance(*sieve.fit(series))
 
 
 def _words(key: np.ndarray, count: int) -> np.ndarray:

@@ -83,8 +83,8 @@ def find_clock(
         if names:
             return TimeSource("variable", _best(ds, names, dim, path))
     if single:
-        format_time = {str(key).lower(): key for key, value in ds.attrs.items() if parse_date(str(value)) is not None}
-        if attribute := next((format_time[name] for name in _ATTRIBUTES if name in format_time), None):
+        dates = {str(key).lower(): key for key, value in ds.attrs.items() if parse_date(str(value)) is not None}
+        if attribute := next((dates[name] for name in _ATTRIBUTES if name in dates), None):
             return TimeSource("attribute", attribute)
         if date_in_name(path) is not None:
             return TimeSource("name")

@@ -9,6 +9,7 @@ import xarray as xr
 from xsop.cube.frames import as_frames
 from xsop.cube.metadata import from_attrs
 from xsop.cube.savable import savable
+from xsop.patterns.options import GridInfo, Selection
 from xsop.plot.axes import label_of
 from xsop.results.audit import Review
 
@@ -22,9 +23,8 @@ class ShownField:
         if not isinstance(field, xr.DataArray | xr.Dataset):
             raise ValueError(f"field must be the cube that was audited, not {type(field).__name__}.")
         attrs = from_attrs(review.audit.attrs)
-        names = {axis: attrs[f"{axis}_dim"] for axis in ("time", "y", "x") if attrs.get(f"{axis}_dim") in field.dims}
-        var = attrs.get("variable") if attrs.get("variable") in getattr(field, "data_vars", ()) else None
-        self.cube = as_frames(field, var=var, missing=attrs.get("missing"), valid=attrs.get("valid"), **names)
+        selection = Selection().or_recorded(GridInfo.from_attrs(review.audit.attrs), field)
+        self.cube = as_frames(field, **vars(selection), missing=attrs.get("missing"), valid=attrs.get("valid"))
         if self.cube.shape != review.shape:
             raise ValueError(
                 f"field has {self.cube.shape} cells, and the audit {review.shape}. Give the cube that was audited."
