@@ -19,7 +19,7 @@ import pandas as pd
 import xarray as xr
 from timing import print_table
 
-from xsop.audit.files import record
+from xsop.audit.measure.file_faults import record
 from xsop.cli import main
 
 FRAMES, BATCH = 600, 20

@@ -6,9 +6,9 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xsop.audit.blocks import PATCHES, STEPS_PER_UNIT
-from xsop.audit.measures import CONTRASTS, NAMES, tile_size, window_box
-from xsop.kernels.audit_contrasts import LEAST_DISPERSION, WINDOWS
+from xsop.audit.measure.blocks import PATCHES, STEPS_PER_UNIT
+from xsop.audit.measure.measures import CONTRASTS, NAMES, tile_size, window_box
+from xsop.kernels.audit.contrasts import LEAST_DISPERSION, WINDOWS
 
 
 def slow_shares(now, before):

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsop
-from xsop.audit.dataset import audit, rewind
+from xsop.audit.measure.dataset import audit, rewind
 
 STORED = Path(__file__).with_name("format1.nc")
 

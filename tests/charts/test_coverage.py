@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import xsop  # noqa: F401
 from xsop.charts.coverage import Coverage
-from xsop.kernels.statistics import STATISTICS
+from xsop.kernels.patterns.statistics import STATISTICS
 
 
 def texture(frames, seed, blur=0.6):

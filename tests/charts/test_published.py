@@ -8,7 +8,7 @@ import xarray as xr
 from published import BOTTLE
 
 import xsop
-from xsop.kernels import theory
+from xsop.kernels.patterns import theory
 
 # Clay flats (Barton and Gonzalez-Barreto 1996)
 CLAY = [

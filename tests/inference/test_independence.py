@@ -10,9 +10,9 @@ from published import BOTTLE
 from scipy import stats
 
 from xsop.inference.scores import delay_correlation
-from xsop.kernels import theory
-from xsop.kernels.series_tail import tail
-from xsop.kernels.statistics import STATISTICS
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.statistics import STATISTICS
+from xsop.kernels.series.tail import tail
 
 LINEAR = ("tau_hat", "kappa_hat", "tau_tilde", "kappa_tilde")
 DIVERGENCES = ("entropy", "extropy", "distance")

@@ -8,7 +8,7 @@ import pytest
 from xarray.backends import netCDF4_
 
 import xsop
-from xsop.io.formats import lock
+from xsop.io.formats.common import lock
 
 PRIVATE = re.compile(
     r"(xarray|zarr|numba|dask\.array)\.core\b|xarray\.backends\.[a-z]|(xarray|zarr|dask|numba)[\w.]*\._"

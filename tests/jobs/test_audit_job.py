@@ -11,7 +11,7 @@ import xarray as xr
 from archives import contents, rain, stored
 
 import xsop
-from xsop.audit.files import VARIABLE, recorded
+from xsop.audit.measure.file_faults import VARIABLE, recorded
 from xsop.cli import audit_run
 from xsop.plot.audit import report
 

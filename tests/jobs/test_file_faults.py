@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xsop.audit import files
-from xsop.audit.files import FileFault, record, recorded
+from xsop.audit.measure import file_faults as files
+from xsop.audit.measure.file_faults import FileFault, record, recorded
 
 LABELS = [
     None,

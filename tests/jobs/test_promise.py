@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 from archives import rain, stored
 
-from xsop.audit.files import VARIABLE, recorded
+from xsop.audit.measure.file_faults import VARIABLE, recorded
 from xsop.jobs.audit import audit_archive
 from xsop.jobs.chart import chart_archive
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from xsop.kernels.patterns.theory import WEIGHTS
 from xsop.kernels.quadratic import log_tail
-from xsop.kernels.theory import WEIGHTS
 from xsop.limits.design import Design
 from xsop.limits.moments import BOXES, linear_moments
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from xsop import control_limit
-from xsop.kernels import theory
+from xsop.kernels.patterns import theory
 from xsop.kernels.splitmix import GOLDEN, mix
 from xsop.limits import choice
 from xsop.limits.batches import Workers

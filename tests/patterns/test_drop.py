@@ -8,10 +8,10 @@ import slow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xsop.kernels import theory
-from xsop.kernels.layout import make_layout
-from xsop.kernels.maps import map_squares
-from xsop.kernels.squares import count_types
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.layout import make_layout
+from xsop.kernels.patterns.maps import map_squares
+from xsop.kernels.patterns.squares import count_types
 
 
 def plain_codes(frame, delay, ties, classes, gap):

@@ -10,7 +10,8 @@ from scipy import stats
 
 import xsop  # noqa: F401
 from xsop.cube.frames import as_frames
-from xsop.kernels import keys, theory
+from xsop.kernels import keys
+from xsop.kernels.patterns import theory
 
 NOON = 1_604_145_600 * 10**9  # 2020-10-31T12:00 in nanoseconds
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from xsop import processes
-from xsop.kernels.fields import thin
-from xsop.kernels.fields_draws import thinning_table
+from xsop.kernels.fields.draws import thinning_table
+from xsop.kernels.fields.recursions import thin
 from xsop.processes.laws import Sampler
 
 LEVEL = 1e-4  # of each test; there are about twenty

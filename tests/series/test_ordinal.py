@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import xsop
 from xsop.kernels.quadratic import log_tail
-from xsop.kernels.series_tail import tail
+from xsop.kernels.series.tail import tail
 from xsop.series import ordinal_test
 from xsop.series.ordinal import covariance_terms
 

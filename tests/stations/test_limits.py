@@ -9,7 +9,7 @@ from stations.networks import fitted, kernel, network, thirds
 from stations.test_charts import METHODS, QUICK, case, chart_of
 
 import xsop
-from xsop.kernels.stations_runs import least_limit
+from xsop.kernels.stations.runs import least_limit
 from xsop.stations.bootstrap import Rule
 from xsop.stations.calibration import calibrate
 from xsop.stations.chart_options import StationOptions

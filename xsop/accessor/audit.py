@@ -54,7 +54,7 @@ class AuditMethods:
         1  repeat     20
         """
         options = options_of(locals())
-        from xsop.audit.dataset import audit
+        from xsop.audit.measure.dataset import audit
 
         return audit(self._obj, **options)
 
@@ -81,8 +81,8 @@ class AuditMethods:
         >>> cube.sop.audit().sop.findings().message.tolist()
         ['The frame of 2020-01-05 is missing.']
         """
+        from xsop.audit.act.table import to_frame
         from xsop.audit.review import review
-        from xsop.audit.table import to_frame
 
         return to_frame(review(self._obj, threshold))
 
@@ -101,8 +101,8 @@ class AuditMethods:
         >>> flags.values.tolist(), cube[flags == 0].shape
         ([0, 0, 2, 0, 0, 0], (5, 40, 40))
         """
+        from xsop.audit.act.table import to_flags
         from xsop.audit.review import review
-        from xsop.audit.table import to_flags
 
         return to_flags(review(self._obj, threshold))
 

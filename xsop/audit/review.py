@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xsop.audit import absences
-from xsop.audit.blocks import PATCHES
-from xsop.audit.changes import changes
-from xsop.audit.coverage import coverage
-from xsop.audit.cycles import cycles, folded, foldings, habits
-from xsop.audit.dataset import AuditInfo
-from xsop.audit.extremes import codes
-from xsop.audit.files import recorded
-from xsop.audit.fixed import fixed
-from xsop.audit.lines import lines
-from xsop.audit.measures import HISTORY, JUMP, NAMES
-from xsop.audit.outages import blanks
-from xsop.audit.record import Record
-from xsop.audit.repeats import repeats
-from xsop.audit.scores import Scores
-from xsop.audit.seasons import Folding
-from xsop.audit.slow import LEAST_FRAMES, Shares, slow_breaks
+from xsop.audit.checks import gaps as absences
+from xsop.audit.checks.changes import changes
+from xsop.audit.checks.codes import codes
+from xsop.audit.checks.coverage import coverage
+from xsop.audit.checks.cycles import cycles, folded, foldings, habits
+from xsop.audit.checks.fixed_features import fixed
+from xsop.audit.checks.outages import blanks
+from xsop.audit.checks.repeats import repeats
+from xsop.audit.checks.scan_lines import lines
+from xsop.audit.checks.slow_breaks import LEAST_FRAMES, Shares, slow_breaks
+from xsop.audit.measure.blocks import PATCHES
+from xsop.audit.measure.dataset import AuditInfo
+from xsop.audit.measure.file_faults import recorded
+from xsop.audit.measure.measures import HISTORY, JUMP, NAMES
+from xsop.audit.series.record import Record
+from xsop.audit.series.scores import Scores
+from xsop.audit.series.seasons import Folding
 from xsop.cube.savable import in_local_time
 from xsop.options import check_number
 from xsop.results.audit import NOUNS, THRESHOLD, Finding, Kind, Review

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from xsop.kernels.statistics import Measure
+from xsop.kernels.patterns.statistics import Measure
 
 FIELDS = 5
 # Neighbouring squares are alike, so counts vary more than those of separate squares would: 0.9 to 1.5 times on most

@@ -6,8 +6,8 @@ import numpy as np
 
 from xsop.charts.coverage import Coverage
 from xsop.charts.norms import Norms
-from xsop.kernels import theory
-from xsop.kernels.statistics import Measure
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.statistics import Measure
 from xsop.options import Side
 
 BAND = (0.05, 0.95)  # quantiles of the statistic over the tie-breaking seeds

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from xsop import options
 from xsop.cube.metadata import from_attrs
-from xsop.kernels.statistics import STATISTICS, Measure, TypeContrast
+from xsop.kernels.patterns.statistics import STATISTICS, Measure, TypeContrast
 from xsop.options import Given, Resample, Scope, Side, Statistic, take_over, without_none
 from xsop.patterns.options import (
     COUNT_CHECKS,

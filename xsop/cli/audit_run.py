@@ -8,8 +8,8 @@ import click
 import numpy as np
 import xarray as xr
 
+from xsop.audit.act.table import to_frame
 from xsop.audit.review import review
-from xsop.audit.table import to_frame
 from xsop.cli.audit_summary import summary
 from xsop.cli.cluster import cluster
 from xsop.cli.messages import flag_of
@@ -19,7 +19,7 @@ from xsop.io import remote
 from xsop.io.output.atomic import save_csv
 from xsop.io.paths import full_name
 from xsop.jobs.audit import audit_job, stored_audit
-from xsop.jobs.news import Memo, new_findings, told
+from xsop.jobs.new_findings import Memo, new_findings, told
 from xsop.jobs.run import Job
 from xsop.options import check_number, without_none
 from xsop.progress import busy

@@ -12,7 +12,7 @@ from xsop.cube import earth
 from xsop.cube.frames import Frames
 from xsop.cube.metadata import check_free, own_coords
 from xsop.cube.regions import Regions, as_regions
-from xsop.kernels.layout import SquareMasks, make_layout
+from xsop.kernels.patterns.layout import SquareMasks, make_layout
 from xsop.options import check_pair
 
 MAX_TILES = 1_000_000

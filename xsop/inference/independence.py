@@ -12,8 +12,8 @@ from xsop.cube.metadata import check_free, placed
 from xsop.inference.multiplicity import with_fdr
 from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset
 from xsop.inference.scores import JOINT, judge
-from xsop.kernels import theory
-from xsop.kernels.statistics import STATISTICS, Measure
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.statistics import STATISTICS, Measure
 from xsop.options import STATISTIC, Given, check_choice
 from xsop.patterns.counts import INNER, autocorrelations, count, record
 from xsop.patterns.inputs import open_counting

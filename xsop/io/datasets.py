@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
+from xsop.io.formats.common.signatures import NETCDF_STARTS
 from xsop.io.formats.registry import open_file
-from xsop.io.formats.signatures import NETCDF_STARTS
 from xsop.io.output.encoding import open_saved
 from xsop.io.paths import Place, exists, full_name, is_store, is_url
 from xsop.io.remote import FetchError, local_copy

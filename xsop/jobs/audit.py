@@ -9,12 +9,12 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from xsop.audit import dataset
-from xsop.audit.files import VARIABLE, FileFault, record, recorded
+from xsop.audit.measure import dataset
+from xsop.audit.measure.file_faults import VARIABLE, FileFault, record, recorded
 from xsop.cube.missing import check_missing
 from xsop.io import remote
 from xsop.io.archive.first_file import OpenOptions
-from xsop.io.formats.base import LockedFile, OtherGrid
+from xsop.io.formats.common.base import LockedFile, OtherGrid
 from xsop.io.formats.registry import open_file
 from xsop.io.output.store import Output
 from xsop.io.paths import Place, full_name

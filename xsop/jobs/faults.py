@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from xsop.audit.files import FileFault
+from xsop.audit.measure.file_faults import FileFault
 from xsop.cube.times import format_time, label_words
 from xsop.io.archive.first_file import name_of
 from xsop.io.archive.headers import Archive
-from xsop.io.formats.base import DamagedFile, OtherGrid, OtherQuantity
-from xsop.io.formats.name_dates import date_in_name
+from xsop.io.formats.common.base import DamagedFile, OtherGrid, OtherQuantity
+from xsop.io.formats.common.name_dates import date_in_name
 from xsop.jobs.sources import Files, Update
 
 _MOST_GRIDS = 8  # that are told apart in one archive

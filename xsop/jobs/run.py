@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.io import remote
-from xsop.io.formats.base import ChangedFile
+from xsop.io.formats.common.base import ChangedFile
 from xsop.io.output.atomic import check_output
 from xsop.io.output.store import Output, temporary_output
 from xsop.io.paths import Place, exists, full_name

@@ -14,7 +14,7 @@ from xsop.io.archive.first_file import OpenOptions
 from xsop.io.archive.headers import Archive, Excuse, read_headers
 from xsop.io.archive.lazy import lazy_cube
 from xsop.io.archive.stamps import changed_at, frame_stamps, text_stamp
-from xsop.io.formats.base import DamagedFile, LockedFile
+from xsop.io.formats.common.base import DamagedFile, LockedFile
 from xsop.io.paths import Place, find_files, full_name
 from xsop.io.remote import stamp
 from xsop.jobs.file_cache import ROW, Seen

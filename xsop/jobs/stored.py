@@ -11,7 +11,7 @@ import xarray as xr
 
 from xsop.cube.times import label_words
 from xsop.io.archive.same_grid import stored_difference
-from xsop.io.formats.base import OtherGrid
+from xsop.io.formats.common.base import OtherGrid
 from xsop.jobs.batches import Feed
 from xsop.jobs.file_cache import Seen
 from xsop.jobs.sources import Source, Update

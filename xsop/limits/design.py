@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from xsop import options
-from xsop.kernels import theory
-from xsop.kernels.statistics import STATISTICS, Measure
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.statistics import STATISTICS, Measure
 from xsop.limits.marginal import Marginal
 
 MAX_CHARTS = 10**7

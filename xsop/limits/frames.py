@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from xsop.kernels import montecarlo, theory
+from xsop.kernels.limits import montecarlo
+from xsop.kernels.patterns import theory
 from xsop.kernels.splitmix import mix, seed_key
 from xsop.limits.design import Design
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from xsop.kernels import theory
+from xsop.kernels.patterns import theory
 from xsop.limits.design import Design
 
 # Exact third and fourth cumulants of a statistic's sum over squares, as what each box of a x b adjacent squares

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from xsop.kernels.patterns.theory import WEIGHTS
 from xsop.kernels.quadratic import log_tail, saddlepoint
-from xsop.kernels.theory import WEIGHTS
 from xsop.limits import chain
 from xsop.limits.design import Design, Limit, nearest
 from xsop.limits.moments import linear_moments, quadratic_moments

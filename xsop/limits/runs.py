@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsop.kernels import records
+from xsop.kernels.limits import records
 from xsop.limits.design import Limit, nearest
 
 LimitRange = tuple[float, float]

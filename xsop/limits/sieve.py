@@ -18,7 +18,7 @@ class Bootstrap:
         self.position, self.past = np.uint64(seed_key(seed)), np.zeros_like(coefficients)
 
     def draw(self, count: int) -> np.ndarray:
-        from xsop.kernels.resampling import resample_rows
+        from xsop.kernels.limits.resampling import resample_rows
 
         order, parts = self.past.shape
         out = np.empty((order + count, parts))

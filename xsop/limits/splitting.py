@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from xsop.kernels.theory import divergence
+from xsop.kernels.patterns.theory import divergence
 from xsop.limits.batches import Workers
 from xsop.limits.design import Design, Limit
 from xsop.limits.frames import SimulatedFrames

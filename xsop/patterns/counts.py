@@ -15,8 +15,8 @@ from xsop.cube.stored import quickest_cells
 from xsop.cube.times import frame_keys
 from xsop.cube.undeclared import warn_of_codes
 from xsop.cube.zones import BlockExtent, Zones, block_layout, find_zones
-from xsop.kernels import theory
-from xsop.kernels.theory import overlaps
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.theory import overlaps
 from xsop.options import check_fit
 from xsop.patterns.inputs import OWN_DIMS, Source
 from xsop.patterns.options import MIN_SQUARES, SHARES, CountOptions
@@ -71,7 +71,7 @@ class Squares:
 
     def codes(self, block: np.ndarray, keys: np.ndarray, delay: tuple[int, int], origin: tuple[int, int]) -> np.ndarray:
         """The map of classes from 1, with the shape of the block's cells and each square at its first corner."""
-        from xsop.kernels.maps import map_squares
+        from xsop.kernels.patterns.maps import map_squares
 
         if self.recode is None:
             lookup, used = theory.class_of(self.classes), keys if self.ties == "random" else None
@@ -90,7 +90,7 @@ class Squares:
         self, block: np.ndarray, keys: np.ndarray, rows: BlockExtent, columns: BlockExtent
     ) -> tuple[np.ndarray, np.ndarray]:
         """The zones that the block touches, and its table for them."""
-        from xsop.kernels.squares import count_codes, count_types
+        from xsop.kernels.patterns.squares import count_codes, count_types
 
         origin = rows[0], columns[0]
         by_map = self.classes == "patterns" or (self.classes and self.zones.regions)  # see ``beside`` in count_codes
@@ -160,7 +160,7 @@ def _merging(held: str | None, wanted: str | None, step: str) -> np.ndarray:
 def _autocorrelate(
     cells: MissingRule, zones: Zones, lags: Delays, block: np.ndarray, *_: object
 ) -> tuple[np.ndarray, np.ndarray]:
-    from xsop.kernels.acf import autocorrelate
+    from xsop.kernels.patterns.acf import autocorrelate
 
     warn_of_codes(block, cells)
     if cells.scale > 0 and block.itemsize <= 8 and not np.ma.is_masked(block):  # ``ordered`` keeps their values

@@ -10,8 +10,8 @@ import xarray as xr
 
 from xsop.cube.metadata import check_free, own_coords, placed
 from xsop.cube.scan import along_time, scan
-from xsop.kernels.statistics import STATISTICS
-from xsop.kernels.theory import CLASS_NAMES, overlaps
+from xsop.kernels.patterns.statistics import STATISTICS
+from xsop.kernels.patterns.theory import CLASS_NAMES, overlaps
 from xsop.options import LAM, STATISTIC, Given, check_lam, take_over
 from xsop.patterns.counts import INNER, count, record
 from xsop.patterns.inputs import Source, open_counting

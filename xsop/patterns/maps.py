@@ -8,8 +8,8 @@ import xarray as xr
 from xsop.cube import blockwise
 from xsop.cube.metadata import own_coords, placed
 from xsop.cube.zones import BlockExtent
-from xsop.kernels.layout import squares_inside
-from xsop.kernels.theory import CLASS_NAMES, PATTERNS
+from xsop.kernels.patterns.layout import squares_inside
+from xsop.kernels.patterns.theory import CLASS_NAMES, PATTERNS
 from xsop.options import Given
 from xsop.patterns.counts import Squares, plan_squares, record
 from xsop.patterns.inputs import open_counting

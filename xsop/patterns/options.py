@@ -19,7 +19,7 @@ from xsop.cube.metadata import from_attrs
 from xsop.cube.missing import ValueRange, check_missing
 from xsop.cube.regions import Regions, same_axis
 from xsop.cube.times import TIE_HASH
-from xsop.kernels.statistics import STATISTICS
+from xsop.kernels.patterns.statistics import STATISTICS
 from xsop.options import Classes, Given, Ties, take_over, without_none
 
 MIN_SQUARES = 10

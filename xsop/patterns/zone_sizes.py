@@ -8,8 +8,8 @@ import xarray as xr
 
 from xsop.cube.regions import Regions
 from xsop.cube.times import in_memory
-from xsop.kernels.layout import squares_inside
-from xsop.kernels.statistics import Measure
+from xsop.kernels.patterns.layout import squares_inside
+from xsop.kernels.patterns.statistics import Measure
 from xsop.patterns.counts import INNER
 from xsop.patterns.options import CountOptions
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xsop.kernels.fields import autoregress, autoregress_counts
-from xsop.kernels.fields_draws import thinning_table
+from xsop.kernels.fields.draws import thinning_table
+from xsop.kernels.fields.recursions import autoregress, autoregress_counts
 from xsop.options import MAX_DELAY, check_int
 from xsop.processes.base import Process, Shape, check_coefs, check_thinning
 from xsop.processes.laws import Law, Sampler, state_from

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xsop.kernels.fields_draws import alias_table, fill_normal, fill_tabled
+from xsop.kernels.fields.draws import alias_table, fill_normal, fill_tabled
 from xsop.limits.marginal import NORMAL, frozen_law, law_text
 from xsop.options import check_number
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xsop import options
-from xsop.kernels.fields_runs import advance
+from xsop.kernels.fields.runs import advance
 from xsop.limits.control import control_limit
 from xsop.limits.design import Design, Limit
 from xsop.options import LAM, STATISTIC, Classes, Pair, Side, Statistic, TieBreak

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from xsop.kernels import theory
-from xsop.kernels.acf import autocorrelate
-from xsop.kernels.layout import make_layout
-from xsop.kernels.maps import map_squares
+from xsop.kernels.patterns import theory
+from xsop.kernels.patterns.acf import autocorrelate
+from xsop.kernels.patterns.layout import make_layout
+from xsop.kernels.patterns.maps import map_squares
+from xsop.kernels.patterns.squares import count_codes, count_types
 from xsop.kernels.smoothing import FORMS
-from xsop.kernels.squares import count_codes, count_types
 from xsop.limits.design import Design
 from xsop.patterns.options import MIN_SQUARES
 

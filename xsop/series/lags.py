@@ -70,7 +70,7 @@ def as_variable(series: Series, array: Array, *further: str) -> xr.Variable:
 def _summarize_block(
     block: np.ndarray, cells: MissingRule, lags: int, finish: Finish | None, block_id: tuple[int, ...] = (0,)
 ) -> np.ndarray:
-    from xsop.kernels.variogram import summarize
+    from xsop.kernels.series.variogram import summarize
 
     columns = block.reshape(len(block), -1)
     width = max(16, _STRIP_CELLS // len(block))
@@ -83,7 +83,7 @@ def _summarize_block(
 
 
 def _join_block(stack: np.ndarray, finish: Finish | None) -> np.ndarray:
-    from xsop.kernels.variogram import join
+    from xsop.kernels.series.variogram import join
 
     summaries = join(np.ascontiguousarray(stack).reshape(len(stack), -1, stack.shape[-1]))
     return _finished(summaries, finish).reshape(1, *stack.shape[1:-1], -1)

@@ -17,7 +17,7 @@ from xsop.cube.missing import MissingRule
 from xsop.cube.times import TIE_HASH, frame_keys
 from xsop.inference.multiplicity import with_fdr
 from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset, normal_pvalue
-from xsop.kernels.theory import DIVERGENCES, divergence, joint_law
+from xsop.kernels.patterns.theory import DIVERGENCES, divergence, joint_law
 from xsop.options import TIES, Fdr, Missing, TieBreak, Valid, check_choice, check_int, check_seed
 from xsop.series.along import LEAST_STEPS, Series, as_series, in_blocks, with_halo
 
@@ -183,7 +183,7 @@ def _count_block(
     random: bool,
     block_id: tuple[int, ...] = (0,),
 ) -> np.ndarray:
-    from xsop.kernels.series import count_patterns
+    from xsop.kernels.series.ordinal import count_patterns
 
     values, gaps = cells.ordered(block)
     values = np.ascontiguousarray(values).reshape(len(block), -1, *block.shape[-2:])
@@ -203,7 +203,7 @@ def covariance_terms(order: int = 3) -> np.ndarray:
 
 def _judge(counts: np.ndarray, statistic: str, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The statistic, its score and its p-value, from the counts of patterns and of pairs along the last axis."""
-    from xsop.kernels.series_tail import tail
+    from xsop.kernels.series.tail import tail
 
     size = math.factorial(order)
     windows = counts[..., :size].sum(axis=-1)

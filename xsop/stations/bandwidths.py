@@ -63,7 +63,7 @@ def search_covariance(
     residuals: Sample, values: np.ndarray, wanted: Wanted = (None, None), search: Candidates = "paired"
 ) -> Search:
     """Score each candidate by kriging every residual in ``values`` (time, station) from its neighbours."""
-    from xsop.kernels.stations_kriging import kriging_errors
+    from xsop.kernels.stations.kriging import kriging_errors
 
     candidates = _candidates(residuals, "cov", wanted, search)
     geometry, points = residuals.geometry, residuals.points

@@ -22,7 +22,7 @@ def lasso_maps(rough: np.ndarray, weight: np.ndarray, kernel: np.ndarray, penalt
 
     Hθ is θ less its average under ``kernel``. Pairs in one proportion are solved together, and must be in rising order.
     """
-    from xsop.kernels.stations_lasso import lasso_path
+    from xsop.kernels.stations.lasso import lasso_path
 
     root = np.sqrt(weight)
     contrast = np.eye(len(rough)) - kernel / kernel.sum(axis=1, keepdims=True)

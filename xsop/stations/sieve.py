@@ -47,7 +47,7 @@ def sieve_limit(
 
     With ``assurance`` it is that quantile of the limits of many laws, each of which could have given these inputs.
     """
-    from xsop.kernels.stations_runs import least_limit
+    from xsop.kernels.stations.runs import least_limit
 
     series = np.where(np.isnan(inputs), np.nanmean(inputs, axis=1, keepdims=True), inputs).T
     if not math.isnan(rule.floor):  # a sum of squares moves more when it is high, and its root does not

@@ -8,7 +8,7 @@ from archives import assert_same_cube, one_file_each, rain
 
 import xsop
 from xsop.io.archive.open_cube import open_stored
-from xsop.io.formats.netcdf import classic_length
+from xsop.io.formats.common.netcdf import classic_length
 
 DAMAGE = {
     "empty": lambda data: b"",

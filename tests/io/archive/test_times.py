@@ -8,7 +8,7 @@ from archives import assert_same_cube, one_file_each, rain
 
 import xsop
 from xsop.cube.spans import find_gaps
-from xsop.io.formats.name_dates import date_in_name, parse_date
+from xsop.io.formats.common.name_dates import date_in_name, parse_date
 
 HOUR = np.timedelta64(1, "h")
 

@@ -11,7 +11,7 @@ import pytest
 import radar_files as files
 
 import xsop
-from xsop.io.formats import source
+from xsop.io.formats.common import source
 
 CELLS = files.echoes()
 WRITERS = {

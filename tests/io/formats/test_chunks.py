@@ -18,11 +18,11 @@ from zarr import codecs
 
 import xsop
 from xsop.io.archive import lazy
-from xsop.io.formats.base import Access, ChangedFile
-from xsop.io.formats.netcdf import read_netcdf_chunks
+from xsop.io.formats.common.base import Access, ChangedFile
+from xsop.io.formats.common.netcdf import read_netcdf_chunks
+from xsop.io.formats.common.source import Source
+from xsop.io.formats.common.zarr_chunks import read_zarr_chunks
 from xsop.io.formats.registry import read_slab
-from xsop.io.formats.source import Source
-from xsop.io.formats.zarr_chunks import read_zarr_chunks
 
 SHAPE = (4, 6, 7)
 DTYPES = st.sampled_from(["u1", "<i2", ">u2", "<i4", ">f4", "<f4", "<f8", ">i8"])

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from radar_files import decibels, echoes, odim_volume, write_cfradial, write_edge, write_hdf5
 
 import xsop
-from xsop.io.formats.base import Access
-from xsop.io.formats.polar import place_rays
-from xsop.io.formats.xradar_sweep import sweep_from_xarray
+from xsop.io.formats.common.base import Access
+from xsop.io.formats.common.polar import place_rays
+from xsop.io.formats.common.xradar_sweep import sweep_from_xarray
 
 VALUES = np.where(echoes() == 255, np.nan, echoes() / 2)
 

@@ -14,10 +14,10 @@ from xsop.io import remote
 from xsop.io.archive.first_file import FileLayout, OpenOptions
 from xsop.io.archive.headers import Archive, File, read_headers
 from xsop.io.archive.packing import Decoder
-from xsop.io.formats.base import Access, ChangedFile, DamagedFile
-from xsop.io.formats.chunks import Key
+from xsop.io.formats.common.base import Access, ChangedFile, DamagedFile
+from xsop.io.formats.common.chunks import Key
+from xsop.io.formats.common.zarr_chunks import array_stamp
 from xsop.io.formats.registry import read_slab, stamp
-from xsop.io.formats.zarr_chunks import array_stamp
 
 _TRIES = 3  # at a file that is being written
 

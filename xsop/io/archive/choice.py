@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.cube.axes import candidates, find_variable
-from xsop.io.formats.base import Access, Contents, DamagedFile, FileMismatch, OtherQuantity, StoredVariable
+from xsop.io.formats.common.base import Access, Contents, DamagedFile, FileMismatch, OtherQuantity, StoredVariable
 from xsop.io.formats.containers import NETCDF
 from xsop.io.formats.knmi import KNMI
 from xsop.io.formats.odim import ODIM

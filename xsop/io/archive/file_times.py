@@ -10,8 +10,8 @@ import xarray as xr
 
 from xsop.cube.axes import holds_dates, time_coordinate
 from xsop.cube.time_units import decode_dates
-from xsop.io.formats.base import Contents, DamagedFile, StoredVariable
-from xsop.io.formats.name_dates import date_in_name, parse_date
+from xsop.io.formats.common.base import Contents, DamagedFile, StoredVariable
+from xsop.io.formats.common.name_dates import date_in_name, parse_date
 
 _ATTRIBUTES = (
     "nominal_product_time", "time_coverage_start", "valid_time", "nominal_time", "time", "datetime", "start_time",

@@ -12,9 +12,9 @@ import xarray as xr
 from xsop.cube.axes import find_axes, find_variable, holds_dates
 from xsop.io.archive.choice import choose_variable, outline
 from xsop.io.archive.file_times import TimeSource, find_clock
-from xsop.io.formats.base import POSITIONS, Access, Contents
+from xsop.io.formats.common.base import POSITIONS, Access, Contents
+from xsop.io.formats.common.name_dates import check_time_format
 from xsop.io.formats.engine import check_engine
-from xsop.io.formats.name_dates import check_time_format
 from xsop.io.formats.registry import open_file
 from xsop.options import check_flag
 

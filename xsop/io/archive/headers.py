@@ -20,11 +20,11 @@ from xsop.io.archive.file_times import Labels, decode
 from xsop.io.archive.first_file import FileLayout, OpenOptions, find_layout, name_of, with_names_of
 from xsop.io.archive.packing import Packing
 from xsop.io.archive.same_grid import GridCheck
-from xsop.io.formats.base import DamagedFile, LockedFile, OtherQuantity
-from xsop.io.formats.bundles import IsBundle
+from xsop.io.formats.common.base import DamagedFile, LockedFile, OtherQuantity
+from xsop.io.formats.common.bundles import IsBundle
+from xsop.io.formats.common.zarr_chunks import array_stamp
 from xsop.io.formats.containers import NETCDF
 from xsop.io.formats.registry import open_file, stamp
-from xsop.io.formats.zarr_chunks import array_stamp
 from xsop.io.remote import fetched_ahead
 from xsop.progress import active_client, compute
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xsop.cube.missing import MissingRule, default_fill, find_cells
 from xsop.io.archive.first_file import PACKING
-from xsop.io.formats.base import StoredVariable
+from xsop.io.formats.common.base import StoredVariable
 
 
 class Packing(NamedTuple):

@@ -9,8 +9,8 @@ from xsop.cube.axes import holds_dates, marks_axis, named_by
 from xsop.cube.metadata import is_grid_mapping
 from xsop.io.archive.first_file import FileLayout
 from xsop.io.archive.same_projection import mapping_difference
-from xsop.io.formats.base import Contents, OtherGrid, StoredVariable
-from xsop.io.formats.polar import SAME_ELEVATION
+from xsop.io.formats.common.base import Contents, OtherGrid, StoredVariable
+from xsop.io.formats.common.polar import SAME_ELEVATION
 
 TOLERANCE = 0.01  # of a cell
 _SITE = {"latitude": 0.01, "longitude": 0.01, "elevation": SAME_ELEVATION, "altitude": np.inf}  # how far each may vary

@@ -2,10 +2,10 @@
 
 import contextlib
 
-from xsop.io.formats.base import Access, Contents, Format
-from xsop.io.formats.netcdf import open_netcdf, read_netcdf_chunks
-from xsop.io.formats.signatures import CLASSIC_STARTS, NETCDF_STARTS
-from xsop.io.formats.source import Source
+from xsop.io.formats.common.base import Access, Contents, Format
+from xsop.io.formats.common.netcdf import open_netcdf, read_netcdf_chunks
+from xsop.io.formats.common.signatures import CLASSIC_STARTS, NETCDF_STARTS
+from xsop.io.formats.common.source import Source
 
 
 def open_container(source: Source, group: str = "") -> contextlib.AbstractContextManager[Contents]:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xsop.io.formats.base import Access, Computed, Contents, Format, check_shape, instant
-from xsop.io.formats.codes import Coding, usual_units
+from xsop.io.formats.common.base import Access, Computed, Contents, Format, check_shape, instant
+from xsop.io.formats.common.codes import Coding, usual_units
+from xsop.io.formats.common.polar import DIMS, SITE, Site, choose_sweep, place_rays, sweep_contents
+from xsop.io.formats.common.signatures import NETCDF_STARTS
+from xsop.io.formats.common.source import Source
 from xsop.io.formats.containers import netcdf_attrs, open_container
-from xsop.io.formats.polar import DIMS, SITE, Site, choose_sweep, place_rays, sweep_contents
-from xsop.io.formats.signatures import NETCDF_STARTS
-from xsop.io.formats.source import Source
 
 
 @contextlib.contextmanager

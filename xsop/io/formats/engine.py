@@ -9,9 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from xsop.io.formats.base import Access, Contents, FileMismatch, Format, from_xarray
-from xsop.io.formats.source import Source
-from xsop.io.formats.xradar_sweep import holds_rays, sweep_from_xarray
+from xsop.io.formats.common.base import Access, Contents, FileMismatch, Format, from_xarray
+from xsop.io.formats.common.source import Source
+from xsop.io.formats.common.xradar_sweep import holds_rays, sweep_from_xarray
 
 BACKEND_LOCK = threading.RLock()  # few backends say whether they are thread-safe
 

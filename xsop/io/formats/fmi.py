@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from xsop.io.formats.base import Access, Computed, Contents, Format, check_shape, instant
-from xsop.io.formats.codes import Coding, usual_units
+from xsop.io.formats.common.base import Access, Computed, Contents, Format, check_shape, instant
+from xsop.io.formats.common.codes import Coding, usual_units
+from xsop.io.formats.common.source import Source
 from xsop.io.formats.geotiff import GEOTIFF, open_raster, raster_grid, window_of
-from xsop.io.formats.source import Source
 
 if TYPE_CHECKING:
     from rasterio import DatasetReader

@@ -11,10 +11,10 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from xsop.io.formats.base import Access, Contents, Format, StoredVariable, held
-from xsop.io.formats.name_dates import parse_date
-from xsop.io.formats.projected import mapping_attrs
-from xsop.io.formats.source import Source
+from xsop.io.formats.common.base import Access, Contents, Format, StoredVariable, held
+from xsop.io.formats.common.name_dates import parse_date
+from xsop.io.formats.common.projected import mapping_attrs
+from xsop.io.formats.common.source import Source
 from xsop.options import import_extra
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from xsop.io.formats.base import (
+from xsop.io.formats.common.base import (
     MOST_CELLS,
     Access,
     Computed,
@@ -17,9 +17,9 @@ from xsop.io.formats.base import (
     check_shape,
     held,
 )
-from xsop.io.formats.codes import Coding, usual_units
+from xsop.io.formats.common.codes import Coding, usual_units
+from xsop.io.formats.common.source import Source
 from xsop.io.formats.geotiff import open_raster, raster_grid, window_of
-from xsop.io.formats.source import Source
 from xsop.options import import_extra
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ import datetime
 import re
 from collections.abc import Iterator
 
-from xsop.io.formats.base import Access, Contents, Format, StoredVariable, apart, instant
-from xsop.io.formats.codes import Coding, usual_units
-from xsop.io.formats.hdf5 import Tree, open_tree, read_remembered
-from xsop.io.formats.projected import MAPPING, grid_fields
-from xsop.io.formats.signatures import HDF5_START
-from xsop.io.formats.source import Source
+from xsop.io.formats.common.base import Access, Contents, Format, StoredVariable, apart, instant
+from xsop.io.formats.common.codes import Coding, usual_units
+from xsop.io.formats.common.hdf5 import Tree, open_tree, read_remembered
+from xsop.io.formats.common.projected import MAPPING, grid_fields
+from xsop.io.formats.common.signatures import HDF5_START
+from xsop.io.formats.common.source import Source
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _FORMULA = re.compile(rf"GEO=(?:({_NUMBER})\*)?PV(?:\+?({_NUMBER}))?")

@@ -9,13 +9,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xsop.io.formats.base import Access, Contents, FileMismatch, Format, StoredVariable, apart, instant
-from xsop.io.formats.codes import Coding
-from xsop.io.formats.hdf5 import Tree, open_tree, read_remembered
-from xsop.io.formats.polar import DIMS, SAME_ELEVATION, SITE, Rays, Site, choose_sweep, place_rays, sweep_contents
-from xsop.io.formats.projected import MAPPING, grid_fields, projection
-from xsop.io.formats.signatures import HDF5_START
-from xsop.io.formats.source import Source
+from xsop.io.formats.common.base import Access, Contents, FileMismatch, Format, StoredVariable, apart, instant
+from xsop.io.formats.common.codes import Coding
+from xsop.io.formats.common.hdf5 import Tree, open_tree, read_remembered
+from xsop.io.formats.common.polar import (
+    DIMS,
+    SAME_ELEVATION,
+    SITE,
+    Rays,
+    Site,
+    choose_sweep,
+    place_rays,
+    sweep_contents,
+)
+from xsop.io.formats.common.projected import MAPPING, grid_fields, projection
+from xsop.io.formats.common.signatures import HDF5_START
+from xsop.io.formats.common.source import Source
 
 _UNITS = {  # by quantity, as the files hold none
     "dBZ": r"T[HVX]|[A-Z]?DB[ZT][HVX]?(_\w+|C)?",

@@ -14,10 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsop.io.formats.base import Access, Computed, Contents, FileMismatch, Format, StoredVariable, check_shape, instant
-from xsop.io.formats.codes import Coding, look_up
-from xsop.io.formats.projected import MAPPING, grid_fields
-from xsop.io.formats.source import Source
+from xsop.io.formats.common.base import (
+    Access,
+    Computed,
+    Contents,
+    FileMismatch,
+    Format,
+    StoredVariable,
+    check_shape,
+    instant,
+)
+from xsop.io.formats.common.codes import Coding, look_up
+from xsop.io.formats.common.projected import MAPPING, grid_fields
+from xsop.io.formats.common.source import Source
 from xsop.options import import_extra
 
 _START = re.compile(rb"[A-Z%][A-Z\d]\d{15}BY")

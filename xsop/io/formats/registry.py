@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from xsop.io import remote
-from xsop.io.formats.base import (
+from xsop.io.formats.common.base import (
     Access,
     ChangedFile,
     Contents,
@@ -20,18 +20,18 @@ from xsop.io.formats.base import (
     LockedFile,
     MissingCodec,
 )
-from xsop.io.formats.bundles import is_bundle, open_member
+from xsop.io.formats.common.bundles import is_bundle, open_member
+from xsop.io.formats.common.foreign import refuse_foreign
+from xsop.io.formats.common.source import Source
 from xsop.io.formats.containers import NETCDF
 from xsop.io.formats.edge import EDGE
 from xsop.io.formats.engine import ENGINE
 from xsop.io.formats.fmi import FMI
-from xsop.io.formats.foreign import refuse_foreign
 from xsop.io.formats.geotiff import GEOTIFF
 from xsop.io.formats.grib import GRIB
 from xsop.io.formats.knmi import KNMI
 from xsop.io.formats.odim import ODIM
 from xsop.io.formats.radolan import RADOLAN, RADOLAN_ASCII
-from xsop.io.formats.source import Source
 from xsop.io.formats.volumes import CFRADIAL, MAKERS
 from xsop.io.formats.zarr import ZARR, read_zarr
 from xsop.io.paths import is_store, is_url

@@ -11,15 +11,15 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 
-from xsop.io.formats.base import Access, Contents, Format, held
+from xsop.io.formats.common.base import Access, Contents, Format, held
+from xsop.io.formats.common.hdf5 import open_tree
+from xsop.io.formats.common.name_dates import parse_date
+from xsop.io.formats.common.polar import SAME_ELEVATION, choose_sweep
+from xsop.io.formats.common.signatures import HDF5_START, NETCDF_STARTS
+from xsop.io.formats.common.source import Source
+from xsop.io.formats.common.xradar_sweep import sweep_from_xarray
 from xsop.io.formats.containers import open_container
 from xsop.io.formats.engine import BACKEND_LOCK
-from xsop.io.formats.hdf5 import open_tree
-from xsop.io.formats.name_dates import parse_date
-from xsop.io.formats.polar import SAME_ELEVATION, choose_sweep
-from xsop.io.formats.signatures import HDF5_START, NETCDF_STARTS
-from xsop.io.formats.source import Source
-from xsop.io.formats.xradar_sweep import sweep_from_xarray
 from xsop.options import import_extra
 
 

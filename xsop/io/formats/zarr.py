@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from xsop.io.formats.base import (
+from xsop.io.formats.common.base import (
     Access,
     Contents,
     DamagedFile,
@@ -17,8 +17,8 @@ from xsop.io.formats.base import (
     from_xarray,
     inherit,
 )
-from xsop.io.formats.source import Source
-from xsop.io.formats.zarr_chunks import read_zarr_chunks
+from xsop.io.formats.common.source import Source
+from xsop.io.formats.common.zarr_chunks import read_zarr_chunks
 
 
 @contextlib.contextmanager

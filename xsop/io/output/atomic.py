@@ -15,7 +15,7 @@ from typing import Literal
 import pandas as pd
 import xarray as xr
 
-from xsop.io.formats.lock import LOCK
+from xsop.io.formats.common.lock import LOCK
 from xsop.io.output import upload
 from xsop.io.paths import Place, full_name, is_store, is_url
 from xsop.io.remote import Url

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from xsop.io.formats.lock import LOCK
+from xsop.io.formats.common.lock import LOCK
 from xsop.io.output.atomic import without_codecs, write_netcdf
 from xsop.io.output.encoding import as_stored, open_saved, with_room
 

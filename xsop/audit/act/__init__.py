@@ -1,0 +1,1 @@
+"""From findings to what a user acts on: a table and flags."""

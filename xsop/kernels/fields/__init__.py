@@ -1,0 +1,1 @@
+"""Simulated fields, and runs of a chart over them."""

@@ -1,0 +1,1 @@
+"""Monte Carlo and bootstrap loops, for control limits."""

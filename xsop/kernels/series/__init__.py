@@ -1,0 +1,1 @@
+"""Patterns and variograms along time, for every pixel at once."""

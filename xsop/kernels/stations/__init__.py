@@ -1,0 +1,1 @@
+"""Kriging, the LASSO and simulated runs, for station networks."""
