@@ -16,7 +16,8 @@ from xsop.plot.audit import report
 from xsop.plot.audit.evidence import Evidence
 from xsop.plot.audit.field import ShownField
 from xsop.plot.audit.timeline import plot_review
-from xsop.results.audit import KINDS, Box, Finding, Review
+from xsop.results.audit import Box, Finding, Review
+from xsop.results.kinds import KINDS
 from xsop.results.timeline import Timeline
 
 ODD_NAME = r"<b id=named>rain</b> & $\nosuchmacro$ {{ 7 * 7 }} 雨"
@@ -25,13 +26,20 @@ CUBE = xr.DataArray(np.random.default_rng(0).normal(size=(60, 20, 30)), {"time":
 BOX = Box(3, 5, 10, 14)
 
 
+def written(kind, first, last, sentence, *score_and_measure, **fields):
+    """A finding that carries its sentence as its symptom, for ``reviewed``."""
+    return Finding(kind, first, last, *score_and_measure, symptom=sentence, **fields)
+
+
 def reviewed(*findings, cube=CUBE):
     time, *_, y, x = cube.dims
     attrs = {"variable": cube.name, "time_dim": time, "y_dim": y, "x_dim": x}
     series = {"mean": cube.mean((y, x)).assign_attrs(long_name=f"mean of {cube.name}")}
     audit, times = xr.Dataset(coords=cube.coords, attrs=attrs), cube.get_index(time).to_numpy()
+    messages = {finding: finding.symptom for finding in findings}
+    shape = cube.shape[-2:]
     return Review(
-        audit, 6.0, Timeline(times), cube.shape[-2:], ("The verdict.",), findings, ("No yearly cycle.",), series
+        audit, 6.0, Timeline(times), shape, ("The verdict.",), findings, messages, ("No yearly cycle.",), series
     )
 
 
@@ -42,7 +50,7 @@ def of_each_kind(text="Something"):
         "file": {"span": (None, None)},
     }
     return [
-        Finding(kind, 5 * k, 5 * k + 1, f"{text} is a {kind}.", 9.0, "mean", BOX, **extra.get(kind, {}))
+        written(kind, 5 * k, 5 * k + 1, f"{text} is a {kind}.", 9.0, "mean", box=BOX, **extra.get(kind, {}))
         for k, kind in enumerate(KINDS)
     ]
 
@@ -88,8 +96,8 @@ def test_the_report_in_a_browser(open_page):
     widths = page.locator("img").evaluate_all("all => all.map(i => i.naturalWidth)")
     assert len(widths) == len(KINDS)  # the timeline, and all but the file without a time
     assert min(widths) > 1000
-    page.get_by_label("Finding 8", exact=True).click()
-    assert page.locator("article:target").get_attribute("class") == "card break"
+    page.get_by_label("Finding 4", exact=True).click()
+    assert page.locator("article:target").get_attribute("class") == f"card {list(KINDS)[3]}"
     page.set_viewport_size({"width": 360, "height": 640})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
@@ -97,8 +105,8 @@ def test_the_report_in_a_browser(open_page):
 def test_thousands_of_gaps_are_summed_up(open_page):
     times = pd.date_range("2021-03-01", periods=30_000, freq="5min").delete(slice(5, None, 6))
     cube = xr.DataArray(np.zeros((times.size, 2, 2)), {"time": times}, ("time", "y", "x"))
-    gaps = [Finding("gap", k, k + 1, "A frame is missing.") for k in range(4, times.size - 1, 5)]
-    page, _ = open_page(reviewed(*gaps, Finding("empty", 7, 7, "A frame is empty."), cube=cube))
+    gaps = [written("gap", k, k + 1, "A frame is missing.") for k in range(4, times.size - 1, 5)]
+    page, _ = open_page(reviewed(*gaps, written("empty", 7, 7, "A frame is empty."), cube=cube))
     assert page.locator("nav a").all_inner_texts() == ["1 empty spell", "4,999 gaps"]
     assert page.locator("article h3").all_inner_texts()[2:] == ["A frame is empty.", "4,997 more gaps"]
     assert page.evaluate("document.body.scrollHeight") < 4000
@@ -107,7 +115,7 @@ def test_thousands_of_gaps_are_summed_up(open_page):
 
 def test_findings_go_into_a_table_when_the_pictures_have_filled_their_room(monkeypatch):
     monkeypatch.setattr(report, "_PICTURE_BYTES", 1)
-    page = report.render_report(reviewed(*(Finding("frame", k, k, f"Odd {k}.", 7.0, "mean") for k in range(4))))
+    page = report.render_report(reviewed(*(written("frame", k, k, f"Odd {k}.", 7.0, "mean") for k in range(4))))
     assert re.findall("<h3>(.*)</h3>", page) == ["Odd 0.", "3 more spells of odd frames"]
     assert "<td>Odd 3.</td>" in page
 
@@ -122,7 +130,7 @@ def test_only_the_frames_shown_are_read_and_a_damaged_one_is_left_out():
         return block
 
     lazy = CUBE.copy(data=CUBE.chunk(time=1).data.map_blocks(reading, meta=CUBE.values[:0]))
-    axes = meshes(finding := Finding("empty", 20, 21, "Empty.", example=21), field=lazy)
+    axes = meshes(finding := written("empty", 20, 21, "Empty.", example=21), field=lazy)
     assert sorted(read) == [19, 21, 22] == report.pictured_frames(reviewed(finding))
     assert [ax.get_title() for ax in axes] == ["before: 2021-03-01 01:35", "2021-03-01 01:45"]
     np.testing.assert_array_equal([ax.collections[0].get_array() for ax in axes], CUBE[[19, 21]])
@@ -130,7 +138,7 @@ def test_only_the_frames_shown_are_read_and_a_damaged_one_is_left_out():
 
 def test_frames_are_found_by_their_times_and_slices():
     members = xr.concat([-CUBE, CUBE], "member").transpose("time", ...)
-    axes = meshes(Finding("break", 30, 30, "New.", at={"member": 1}, reach=12), members, members[:10:-1])
+    axes = meshes(written("break", 30, 30, "New.", at={"member": 1}, reach=12), members, members[:10:-1])
     np.testing.assert_array_equal([ax.collections[0].get_array() for ax in axes], CUBE[[18, 29, 30, 41]])
 
 
@@ -148,13 +156,13 @@ def test_another_cube_is_refused_and_the_old_report_stays(field, message, tmp_pa
 @pytest.mark.parametrize("step", [1, -1])
 def test_north_is_up(step):
     cube = CUBE.assign_coords(y=np.arange(20.0)[::step], x=np.arange(30.0))
-    assert not any(ax.yaxis_inverted() for ax in meshes(Finding("empty", 1, 1, "Empty."), cube))
+    assert not any(ax.yaxis_inverted() for ax in meshes(written("empty", 1, 1, "Empty."), cube))
 
 
 def test_a_spoke_is_outlined_at_its_azimuth():
     coords = {"time": TIMES[:3], "azimuth": np.arange(360) + 0.5, "range": 500 + 1000 * np.arange(50.0)}
     sweep = xr.DataArray(np.zeros((3, 360, 50)), coords)
-    detail, *_, top = meshes(Finding("frame", 1, 1, "A spoke.", box=Box(270, 270, 20, 49)), sweep)
+    detail, *_, top = meshes(written("frame", 1, 1, "A spoke.", box=Box(270, 270, 20, 49)), sweep)
     east, north = top.lines[0].get_data()
     assert np.abs(np.degrees(np.arctan2(east, north)) % 360 - 270.5).max() == pytest.approx(2.5)
     assert np.hypot(east, north).max() == pytest.approx(50, abs=0.01)
@@ -174,14 +182,14 @@ def test_a_spoke_is_outlined_at_its_azimuth():
 )
 def test_times_of_any_kind(times, period):
     cube = CUBE[:, :4, :4].assign_coords(time=times)
-    findings = Finding("gap", 40, 41, "A gap."), Finding("break", 9, 9, "A break.", 7.0, "mean")
+    findings = written("gap", 40, 41, "A gap."), written("break", 9, 9, "A break.", 7.0, "mean")
     assert f"<dd>{period}</dd>" in report.render_report(reviewed(*findings, cube=cube))
 
 
 def test_a_code_has_a_colour_of_its_own_and_leaves_the_scale_to_the_others():
     cube = CUBE.copy()
     cube[5, :4] = -9999
-    for finding in (Finding("code", 5, 5, "A code.", measure="minimum"), Finding("empty", 6, 6, "Empty.")):
+    for finding in (written("code", 5, 5, "A code.", measure="minimum"), written("empty", 6, 6, "Empty.")):
         mesh = next(ax for ax in meshes(finding, cube) if "00:25" in ax.get_title()).collections[0]
         pink = (mesh.to_rgba(mesh.get_array()) == mesh.cmap.get_over()).all(axis=-1)
         np.testing.assert_array_equal(pink, cube[5] == -9999)
@@ -202,7 +210,7 @@ def test_an_audit_is_plotted_by_its_accessor():
 def test_a_cube_with_odd_cells_names_and_coordinates():
     cube = CUBE[:9].where(CUBE.time != TIMES[7]).where(CUBE[0] < 2, np.inf).rename("line\n\udcff" * 99)
     cube = cube.assign_coords(time=pd.period_range("2020-01", periods=9, freq="M"), y=np.zeros(20), x=CUBE.x * np.nan)
-    finding = Finding("empty", 7, 7, "Empty.", measure="mean")
+    finding = written("empty", 7, 7, "Empty.", measure="mean")
     review = dataclasses.replace(
         reviewed(finding, cube=cube), time=Timeline(cube.indexes["time"].to_timestamp().values)
     )
@@ -211,7 +219,9 @@ def test_a_cube_with_odd_cells_names_and_coordinates():
 
 def test_small_features_are_ringed():
     cube = CUBE.assign_coords(y=100.0 - np.arange(20), x=2.0 * np.arange(30))
-    finding = Finding("fixed", 0, 59, "Clutter.", maps=(CUBE[0],), parts=(Box(1, 3, 4, 4), Box(9, 9, 20, 22)))
+    boxes = Box(1, 3, 4, 4), Box(9, 9, 20, 22)
+    spots = tuple(Finding("fixed", 0, 59, box=box, cells=np.ones(box.shape, bool)) for box in boxes)
+    finding = written("fixed", 0, 59, "Clutter.", maps=(CUBE[0],), members=spots)
     assert meshes(finding, cube)[0].lines[0].get_xydata().tolist() == [[8, 98], [42, 91]]
 
 
@@ -219,13 +229,13 @@ def test_one_empty_frame():
     cube = CUBE[:1] * np.nan
     assert "Nothing was found" in report.render_report(reviewed(cube=cube))
     assert (
-        report.render_report(reviewed(Finding("empty", 0, 0, "Empty.", measure="mean"), cube=cube), cube).count("<img")
+        report.render_report(reviewed(written("empty", 0, 0, "Empty.", measure="mean"), cube=cube), cube).count("<img")
         == 2
     )
 
 
 def test_the_plot_marks_findings_on_their_measure():
-    review = reviewed(Finding("frame", 7, 8, "Odd.", 9.0, "mean"), Finding("break", 30, 30, "New.", 7.0, "mean"))
+    review = reviewed(written("frame", 7, 8, "Odd.", 9.0, "mean"), written("break", 30, 30, "New.", 7.0, "mean"))
     lanes, mean = plot_review(dataclasses.replace(review, series={**review.series, "ties": CUBE[:, 0, 0] * 0}))
     plt.close("all")
     t = dates.date2num(TIMES)

@@ -101,7 +101,7 @@ class AuditMethods:
         >>> flags.values.tolist(), cube[flags == 0].shape
         ([0, 0, 2, 0, 0, 0], (5, 40, 40))
         """
-        from xsop.audit.act.table import to_flags
+        from xsop.audit.act.flags import to_flags
         from xsop.audit.review import review
 
         return to_flags(review(self._obj, threshold))

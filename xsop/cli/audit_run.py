@@ -19,7 +19,7 @@ from xsop.io import remote
 from xsop.io.output.atomic import save_csv
 from xsop.io.paths import full_name
 from xsop.jobs.audit import audit_job, stored_audit
-from xsop.jobs.new_findings import Memo, new_findings, told
+from xsop.jobs.new_findings import Memo, new_findings, reported
 from xsop.jobs.run import Job
 from xsop.options import check_number, without_none
 from xsop.progress import busy
@@ -110,7 +110,7 @@ def _audit(
     with audit_job(inputs, output, options) as job:
         outputs.check(output, job.inputs)
         memo = Memo(job.output.notes) if job.output and job.options.append else None
-        known = memo.begin(lambda: job.earlier(lambda stored: told(judge(stored))) or []) if memo else []
+        known = memo.begin(lambda: job.earlier(lambda stored: reported(judge(stored))) or []) if memo else []
         done = job.run()
         judged = judge(job.result())
         new = new_findings(judged, known)

@@ -44,5 +44,7 @@ def _leading(findings: Sequence[Finding]) -> list[Finding]:
 
 def _placed(found: Finding, judged: Review) -> str:
     where = ", ".join(f"{dim} {judged.audit[dim].values[k]}" for dim, k in found.at.items())
-    message = found.message.replace(os.path.join(os.getcwd(), ""), "") if os.getcwd() != os.sep else found.message
+    message = judged.messages[found]
+    if os.getcwd() != os.sep:  # a file in the working folder is named from there
+        message = message.replace(os.path.join(os.getcwd(), ""), "")
     return f"{message} ({where})" if where else message

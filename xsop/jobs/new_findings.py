@@ -1,5 +1,6 @@
-"""Which findings of an audit are new since its user last heard of them."""
+"""Which findings of an audit are new since they were last reported to its user."""
 
+import base64
 import contextlib
 import json
 from collections.abc import Callable, Iterable
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xsop.audit.identity import Footprint, Known, footprints
 from xsop.cube.times import label_words
 from xsop.io.output.atomic import replacing
 from xsop.io.paths import inside
@@ -14,42 +16,73 @@ from xsop.jobs.file_cache import read_note
 from xsop.results.audit import Box, Finding, Review
 
 
-class Told(NamedTuple):
-    """A finding in terms that outlast a change of the frames' positions: its times are words."""
+class ReportedFinding(NamedTuple):
+    """A ``Footprint`` in a form that can be saved. Its times are keys, since a late frame moves the positions."""
 
-    what: str
+    subject: str
     first: int
     last: int
     box: tuple[int, ...] | None
+    # Version 0.2 did not save these two.
+    cells: str = ""  # a bit for each cell of the box, as base64
+    shape: str = ""
 
 
-def told(review: Review) -> list[Told]:
-    """The findings of a review in that form."""
-    words = label_words(review.times).tolist()
-    return [Told(_what(found), words[found.first], words[found.last], found.box) for found in review.findings]
+def reported(review: Review) -> list[ReportedFinding]:
+    """The findings of a review in that form, with the members in place of a grouped row."""
+    time_keys = label_words(review.times).tolist()
+    return [
+        ReportedFinding(
+            subject=footprint.subject,
+            first=time_keys[footprint.first],
+            last=time_keys[footprint.last],
+            box=footprint.box,
+            cells=_as_text(footprint.cells),
+            shape=footprint.shape,
+        )
+        for finding in review.findings
+        for footprint in footprints(review, finding)
+    ]
 
 
-def new_findings(review: Review, earlier: Iterable[Told]) -> list[Finding]:
-    """Those that meet no earlier one of their kind in time and place. One that has only grown or shrunk is not new."""
-    places = {word: k for k, word in enumerate(label_words(review.times).tolist())}
-    known: dict[str, list[tuple[int, ...]]] = {}
-    for old in earlier:
-        first, last = places.get(old.first, 0), places.get(old.last, review.times.size)
-        known.setdefault(old.what, []).append((first, last, *(old.box or Box.whole(review.shape))))
-    bounds = {what: np.array(rows).T for what, rows in known.items()}
+def new_findings(review: Review, earlier: Iterable[ReportedFinding]) -> list[Finding]:
+    """Those that have the cause of no earlier one. A grouped row is not new if it has only gained members."""
+    time_keys = label_words(review.times).tolist()
+    positions = {key: position for position, key in enumerate(time_keys)}
+    known = Known(_footprint(old, positions, review) for old in earlier)
+    new = []
+    for finding in review.findings:
+        is_known = any(footprint in known for footprint in footprints(review, finding))
+        if not is_known:
+            new.append(finding)
+    return new
 
-    def is_known(found: Finding) -> bool:
-        if (what := _what(found)) not in bounds or found.kind == "file":
-            return what in bounds
-        first, last, top, bottom, left, right = bounds[what]
-        # Two gaps may share the frame between them, and the date of a break moves as frames are added.
-        slack = -1 if found.kind == "gap" else found.reach if found.kind == "break" else 0
-        box = found.box or Box.whole(review.shape)
-        in_time = (first <= found.last + slack) & (found.first - slack <= last)
-        in_place = (top <= box.bottom) & (box.top <= bottom) & (left <= box.right) & (box.left <= right)
-        return bool((in_time & in_place).any())
 
-    return [found for found in review.findings if not is_known(found)]
+def _footprint(old: ReportedFinding, positions: dict[int, int], review: Review) -> Footprint:
+    """Where a reported finding lies now. If its first or last frame is gone, it reaches that end of the archive."""
+    box = Box(*old.box) if old.box else Box.whole(review.shape)
+    return Footprint(
+        subject=old.subject,
+        first=positions.get(old.first, 0),
+        last=positions.get(old.last, len(review.time)),
+        box=box,
+        cells=_as_cells(old.cells, box),
+        shape=old.shape,
+    )
+
+
+def _as_text(cells: np.ndarray | None) -> str:
+    if cells is None:
+        return ""
+    return base64.b64encode(np.packbits(cells).tobytes()).decode("ascii")
+
+
+def _as_cells(text: str, box: Box) -> np.ndarray | None:
+    if not text:
+        return None
+    packed = np.frombuffer(base64.b64decode(text), np.uint8)
+    bits = np.unpackbits(packed, count=box.size)
+    return bits.reshape(box.shape).astype(bool)
 
 
 class Memo:
@@ -58,21 +91,19 @@ class Memo:
     def __init__(self, notes: str) -> None:
         self.place = inside(notes, "told.json")
 
-    def begin(self, find: Callable[[], list[Told]]) -> list[Told]:
+    def begin(self, find: Callable[[], list[ReportedFinding]]) -> list[ReportedFinding]:
         """What a run that never ended has noted, or else what ``find`` gives."""
         with contextlib.suppress(ValueError, TypeError):
-            return [Told(*row) for row in json.loads(read_note(self.place))]
-        self._write(known := find())
+            rows = json.loads(read_note(self.place))
+            return [ReportedFinding(*row) for row in rows]
+        known = find()
+        self._write(known)
         return known
 
     def end(self) -> None:
-        """The user has heard of everything."""
+        """Everything has been reported."""
         self._write(None)
 
-    def _write(self, known: list[Told] | None) -> None:
+    def _write(self, known: list[ReportedFinding] | None) -> None:
         with contextlib.suppress(OSError), replacing(self.place) as draft:
             draft.write_text(json.dumps(known, default=int))
-
-
-def _what(found: Finding) -> str:
-    return f"{found.kind} {sorted(map(str, found.at.items()))} {found.message if found.kind == 'file' else ''}"

@@ -2,29 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from xsop.results.kinds import KINDS, Cause, Kind
 from xsop.results.timeline import Timeline
 
-Kind = Literal["file", "gap", "empty", "repeat", "coverage", "code", "frame", "break", "cycle", "fixed"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-THRESHOLD = 6.0
-# For one and for several, where that takes more than an s.
-NOUNS: dict[Kind, tuple[str, str]] = {
-    "file": ("faulty file", ""),
-    "gap": ("gap", ""),
-    "empty": ("empty spell", ""),
-    "repeat": ("repeat", ""),
-    "coverage": ("change of coverage", "changes of coverage"),
-    "code": ("undeclared code", ""),
-    "frame": ("spell of odd frames", "spells of odd frames"),
-    "break": ("break", ""),
-    "cycle": ("cycle", ""),
-    "fixed": ("fixed feature", ""),
-}
+THRESHOLD = 6.0  # the lowest score that is reported, unless the user gives another
+NO_FRAMES = np.arange(0)
 
 
 class Box(NamedTuple):
@@ -50,7 +37,7 @@ class Box(NamedTuple):
         )
 
     def joined(self, other: "Box") -> "Box":
-        """The least box around both."""
+        """The smallest box around both."""
         return Box(
             min(self.top, other.top),
             max(self.bottom, other.bottom),
@@ -58,46 +45,96 @@ class Box(NamedTuple):
             max(self.right, other.right),
         )
 
+    def meets(self, other: "Box") -> bool:
+        """Whether the two share a cell."""
+        shares_rows = self.top <= other.bottom and other.top <= self.bottom
+        shares_columns = self.left <= other.right and other.left <= self.right
+        return shares_rows and shares_columns
+
     @property
     def cells(self) -> tuple[slice, slice]:
         """An index for a map."""
         return slice(self.top, self.bottom + 1), slice(self.left, self.right + 1)
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """Its numbers of rows and of columns."""
+        return self.bottom - self.top + 1, self.right - self.left + 1
+
+    @property
     def size(self) -> int:
         """How many cells it holds."""
-        return (self.bottom - self.top + 1) * (self.right - self.left + 1)
+        rows, columns = self.shape
+        return rows * columns
+
+    def is_most_of(self, shape: tuple[int, int], share: float) -> bool:
+        """Whether it covers at least this share of a grid."""
+        return self.size >= share * shape[0] * shape[1]
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """One cause. ``first`` and ``last`` are positions along time, both included.
+    """One fault, as data. ``audit.wording`` makes its sentence, and ``audit.ranking`` gives it its place.
 
-    A gap runs from the frame before it to the frame after it. A break has ``first == last``, the frame after it.
+    ``first`` and ``last`` are positions along time, both included. A gap runs from the frame before it to the frame
+    after it. A break has ``first == last``, the frame after it.
     """
 
     kind: Kind
     first: int
     last: int
-    message: str
-    score: float = np.inf
-    measure: str = ""  # a key of ``Review.series`` where there is such a series
-    box: Box | None = None  # None for the whole grid
+
+    # What was found
+    score: float = np.inf  # infinite if the finding is exact
+    measure: str = ""  # a key of ``Review.series``, where there is such a series
+    symptom: object = None  # what the check saw: a small dataclass from the check's file, for the sentence
+    cause: Cause = "unknown"
+    size: float = np.nan  # how large the fault is; ``audit.ranking`` says in which unit for each kind
+    check: str = ""  # the name of the check that found it, which the review fills in
+
+    # When and where
     frames: np.ndarray | None = None  # the frames that it touches, if not all from first to last
-    example: int | None = None  # the frame that shows it best, if not the first
     span: tuple[object, object] | None = None  # its times where they are no frame's: of a gap, or of a file
-    at: Mapping[Hashable, int] = field(default_factory=dict)  # its position along further dimensions
-    weight: float = 1.0  # for ranking: how much it matters, among all kinds
     reach: int = 1  # frames on each side that were compared
-    profile: xr.DataArray | None = None  # of a cycle: the usual change of the measure at each phase, in scores
+    box: Box | None = None  # None for the whole grid
+    cells: np.ndarray | None = None  # True for its cells within the box, where they are known
+    at: Mapping[Hashable, int] = field(default_factory=dict)  # its position along further dimensions
+    members: tuple["Finding", ...] = ()  # the findings that a grouped row stands for
+
+    # For its picture
+    example: int | None = None  # the frame that shows it best, if not the first
+    profile: xr.DataArray | None = None  # of a cycle: the usual change of the measure at each phase
     maps: tuple[xr.DataArray, ...] = ()  # of a fixed feature: (y, x) maps that show it, each with a long_name
-    parts: tuple[Box, ...] = ()  # of several fixed features in one row: each of them
     history: xr.DataArray | None = None  # of a fixed feature: its strength in each period, along their first frames
+
+    @classmethod
+    def of_frames(cls, kind: Kind, span: np.ndarray, /, **fields: Any) -> "Finding":
+        """A finding from the first to the last of these positions."""
+        return cls(kind, int(span[0]), int(span[-1]), **fields)
 
     @property
     def touched(self) -> np.ndarray:
         """The frames that it touches."""
-        return np.arange(self.first, self.last + 1) if self.frames is None else self.frames
+        if self.frames is None:
+            return np.arange(self.first, self.last + 1)
+        return self.frames
+
+    @property
+    def faulty_frames(self) -> np.ndarray:
+        """The frames that are themselves at fault. Kinds without a flag, such as gaps and breaks, have none."""
+        return self.touched if KINDS[self.kind].flag else NO_FRAMES
+
+    @property
+    def is_step(self) -> bool:
+        """Whether this is a lasting change, of which no single frame is at fault."""
+        if self.kind == "coverage":
+            return self.touched.size == 0
+        return self.kind == "break"
+
+    @property
+    def parts(self) -> tuple[Box, ...]:
+        """Where the members lie, for a row of several features."""
+        return tuple(member.box for member in self.members if member.box and member.cells is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +147,8 @@ class Review:
     shape: tuple[int, int]
     verdict: tuple[str, ...]  # a few sentences
     findings: tuple[Finding, ...]  # the most important first
-    skipped: tuple[str, ...]  # a sentence for each check that was left out
+    messages: Mapping[Finding, str]  # the sentence of each
+    skipped: tuple[str, ...]  # a sentence for each check that was left out, or could see only a part
     series: Mapping[str, xr.DataArray]  # along time and further dimensions, each with a long_name
 
     @property

@@ -12,7 +12,8 @@ import xarray as xr
 
 Period = Literal["hour", "day", "month", "year"]
 
-HOUR, DAY = 3600, 86400
+MINUTE, HOUR, DAY = 60, 3600, 86400
+LONGEST_MONTH = 31  # days; the phases of a year give each month as many
 _UNITS = (("year", 365.25 * DAY), ("month", 30.44 * DAY), ("day", DAY), ("hour", HOUR), ("minute", 60), ("second", 1))
 _FORMATS = ((27 * DAY, "%Y-%m"), (0.9 * DAY, "%Y-%m-%d"), (59, "%Y-%m-%d %H:%M"), (0.9, "%Y-%m-%d %H:%M:%S"))
 
@@ -32,6 +33,11 @@ class Timeline:
     def dated(self) -> bool:
         """Whether the labels are dates, in any calendar."""
         return self.labels.dtype.kind == "M" or hasattr(self.labels[0], "strftime")
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the labels can be compared and subtracted, as text cannot."""
+        return self.dated or self.labels.dtype.kind in "miuf"
 
     @functools.cached_property
     def ticks(self) -> np.ndarray:
@@ -96,7 +102,8 @@ class Timeline:
         if period == "month":
             return clock.day.values - 1
         if period == "year":
-            return clock.month.values - 1 if self.monthly else 31 * (clock.month.values - 1) + clock.day.values - 1
+            month = clock.month.values - 1
+            return month if self.monthly else LONGEST_MONTH * month + clock.day.values - 1
         seconds = (clock.hour.values * 60 + clock.minute.values) * 60 + clock.second.values
         step = max(round(self.step / 60) * 60 if self.step > 50 else round(self.step), 1)
         start = np.angle(np.exp(2j * np.pi * seconds / step).mean()) * step / (2 * np.pi)  # scans start off the minute

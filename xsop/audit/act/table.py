@@ -1,59 +1,84 @@
-"""An audit's findings as a table, and as flags along time."""
+"""An audit's findings as a table."""
+
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from xsop.audit.review import own_frames
 from xsop.cube.earth import axis_values, lon_lat
-from xsop.results.audit import Kind, Review
+from xsop.results.audit import Review
 
-FLAGGED: tuple[Kind, ...] = ("file", "empty", "repeat", "coverage", "code", "frame")
+NO_BOX = (np.nan, np.nan, np.nan, np.nan)
 
 
 def to_frame(review: Review) -> pd.DataFrame:
     """A row for each finding, in their order."""
-    findings, audit = review.findings, review.audit
-    spans = [finding.span or (review.times[finding.first], review.times[finding.last]) for finding in findings]
-    kind = review.times.dtype if review.times.dtype.kind in "Mmf" or not findings else None
-    table = {
-        "kind": pd.array([finding.kind for finding in findings], "str"),
-        "start": np.array([span[0] for span in spans], kind),
-        "end": np.array([span[1] for span in spans], kind),
-        "score": np.array([finding.score for finding in findings], float),
-        "measure": pd.array([finding.measure for finding in findings], "str"),
-        "frames": np.array([len(own_frames(finding)) for finding in findings], int),
-    }
-    for dim in audit["n_cells"].dims[1:]:
-        table[str(dim)] = [audit[dim].values[f.at[dim]] if dim in f.at else None for f in findings]
-    boxes = np.array([finding.box or (np.nan,) * 4 for finding in findings], float).reshape(-1, 2, 2)
-    y, x = audit.attrs["y_dim"], audit.attrs["x_dim"]
-    for axis, dim, ends in (("y", y, boxes[:, 0]), ("x", x, boxes[:, 1])):
-        if (values := axis_values(audit, dim)) is not None:
-            ends = np.sort(np.interp(ends, np.arange(values.size), values), axis=1)
-        table[f"{axis}_min"], table[f"{axis}_max"] = ends.T
-    middles = boxes.mean(axis=2)
-    if (placed := lon_lat(audit, y, x, *np.nan_to_num(middles).T)) is not None:
-        table["lon"], table["lat"] = np.where(np.isnan(middles[:, 0]), np.nan, placed)
-    frame = pd.DataFrame({**table, "message": pd.array([finding.message for finding in findings], "str")})
-    for end in ("start", "end") if review.time.zone else ():
-        frame[end] = frame[end].dt.tz_localize("UTC").dt.tz_convert(review.time.zone)
-    frame.attrs = {"threshold": review.threshold, "verdict": list(review.verdict), "skipped": list(review.skipped)}
-    return frame
-
-
-def to_flags(review: Review) -> xr.DataArray:
-    """A bit for each kind of fault that a frame can have of its own, as CF describes flags."""
-    like = review.audit["n_cells"]
-    flags = np.zeros(like.shape, np.uint8)
-    for finding in review.findings:
-        if finding.kind in FLAGGED:
-            place = (finding.at.get(dim, slice(None)) for dim in like.dims[1:])
-            flags[own_frames(finding), *place] |= 1 << FLAGGED.index(finding.kind)
-    attrs = {
-        "long_name": "faults of the frame",
-        "flag_masks": (1 << np.arange(len(FLAGGED))).astype(np.uint8),
-        "flag_meanings": " ".join(FLAGGED),
+    findings = review.findings
+    starts, ends = _times(review)
+    table = pd.DataFrame(
+        {
+            "kind": pd.array([finding.kind for finding in findings], "str"),
+            "start": starts,
+            "end": ends,
+            "score": np.array([finding.score for finding in findings], float),
+            "measure": pd.array([finding.measure for finding in findings], "str"),
+            "frames": np.array([len(finding.faulty_frames) for finding in findings], int),
+            **{str(dim): _labels(review, dim) for dim in review.audit["n_cells"].dims[1:]},
+            **_places(review),
+            "message": pd.array([review.messages[finding] for finding in findings], "str"),
+        }
+    )
+    if review.time.zone:
+        for column in ("start", "end"):
+            table[column] = table[column].dt.tz_localize("UTC").dt.tz_convert(review.time.zone)
+    table.attrs = {
         "threshold": review.threshold,
+        "verdict": list(review.verdict),
+        "skipped": list(review.skipped),
     }
-    return xr.DataArray(flags, like.coords, like.dims, "flags", attrs)
+    return table
+
+
+def _times(review: Review) -> tuple[np.ndarray, np.ndarray]:
+    """The start and the end of each finding."""
+    times = review.times
+    starts = []
+    ends = []
+    for finding in review.findings:
+        start, end = finding.span or (times[finding.first], times[finding.last])
+        starts.append(start)
+        ends.append(end)
+    # A file may have no time, which only dates, durations and floats can hold in their own type.
+    keeps_type = times.dtype.kind in "Mmf" or not review.findings
+    dtype = times.dtype if keeps_type else None
+    return np.array(starts, dtype), np.array(ends, dtype)
+
+
+def _labels(review: Review, dim: Hashable) -> list[object]:
+    """Each finding's label along a further dimension; None if it concerns all."""
+    labels = review.audit[dim].values
+    return [labels[finding.at[dim]] if dim in finding.at else None for finding in review.findings]
+
+
+def _places(review: Review) -> dict[str, np.ndarray]:
+    """The columns of the boxes, in the grid's coordinates where it has them, and of their middles on Earth."""
+    audit = review.audit
+    y_dim = audit.attrs["y_dim"]
+    x_dim = audit.attrs["x_dim"]
+    boxes = np.array([finding.box or NO_BOX for finding in review.findings], float)
+    boxes = boxes.reshape(-1, 2, 2)  # (finding, axis, end)
+
+    columns = {}
+    for axis, dim, ends in (("y", y_dim, boxes[:, 0]), ("x", x_dim, boxes[:, 1])):
+        coordinate = axis_values(audit, dim)
+        if coordinate is not None:
+            ends = np.interp(ends, np.arange(coordinate.size), coordinate)
+            ends = np.sort(ends, axis=1)
+        columns[f"{axis}_min"] = ends[:, 0]
+        columns[f"{axis}_max"] = ends[:, 1]
+
+    middle_rows, middle_columns = boxes.mean(axis=2).T
+    on_earth = lon_lat(audit, y_dim, x_dim, np.nan_to_num(middle_rows), np.nan_to_num(middle_columns))
+    if on_earth is not None:
+        columns["lon"], columns["lat"] = np.where(np.isnan(middle_rows), np.nan, on_earth)
+    return columns

@@ -1,165 +1,267 @@
-"""What the least and greatest values tell: undeclared codes, stray values, and new scales."""
+"""Lowest and highest values that stand apart from all others: undeclared codes for no data, and stray values."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
+from xsop.audit.checks.base import Check, Context
 from xsop.audit.series.record import Record
-from xsop.results.audit import Finding
-from xsop.results.timeline import counted, runs
+from xsop.results.audit import NO_FRAMES, Finding
+from xsop.results.timeline import runs
 
-_NINES = [10.0**digits - 1 for digits in range(2, 9)]
-_BINARY = [2.0**bits + extra for bits in (7, 8, 15, 16, 31, 32) for extra in (-2, -1, 0)]
-_SENTINELS = np.outer([*_NINES, *_BINARY], [1, 0.1, 0.01, 0.001]).ravel()
-_MANY_CELLS = 8
-_MOST_STRAY_FRAMES, _MOST_STRAY_SPELLS = 12, 3  # a value that recurs more often is a code
-_STEADY = 12  # frames on each side of a new level
+# The usual codes: 99 to 99,999,999 and the ends of the integer types, also after unpacking by a power of ten.
+NINES = [10.0**digits - 1 for digits in range(2, 9)]
+INTEGER_ENDS = [2.0**bits - less for bits in (7, 8, 15, 16, 31, 32) for less in (2, 1, 0)]
+USUAL_CODES = np.outer([*NINES, *INTEGER_ENDS], [1, 0.1, 0.01, 0.001]).ravel()
+SMALLEST_CODE = 9  # smaller values are common as data
+CODE_TOLERANCE = 1e-6  # relative; that of float32
+NO_ECHO_TOLERANCE = 1e-5  # relative; the attribute may have been rounded
+HUGE = 1e19  # the default fills of floats lie beyond this
+PLAUSIBLE = 1e15  # and physical values below this
+
+# Distances are in spans: the range of a frame's other values, in a frame whose range is among the wider ones.
+SPAN_QUANTILE = 0.9
+EDGE_QUANTILE = 0.98  # the other values of nearly all frames end here
+MANY_CELLS = 8  # weather seldom gives so many cells the same extreme
+FAR = 10  # spans, for a few cells; many cells need only one span
+OUTSIDE = 0.1  # spans, for many cells that are also parted from the rest by a wide gap
+WIDE_GAP = 10  # times the usual gap between the extreme and the next value
+NEAR_ZERO = 2  # spans within which 0 is a plain value
+# Rain has a long tail, so a high value must exceed the highest other rain by so many times that rain.
+BEYOND_RAIN_FOR_MANY = 5
+BEYOND_RAIN_FOR_FEW = 20
+
+NEARLY_ALL = 0.9  # of the frames
+MIN_MASK_SHARE = 0.005  # of the cells; a smaller constant area may be a lake or a town
+MIN_MASK_FRAMES = 3
+
+# A stray value that recurs more often than this is a code.
+MAX_STRAY_FRAMES = 12
+MAX_STRAY_SPELLS = 3
+LINE_SHAPE = 8  # times as long as wide
 
 
-class NewLevel(NamedTuple):
-    """From ``frame`` on, a figure that was the same in every frame has another value."""
+@dataclass(frozen=True)
+class Code:
+    """This value looks like a code, in up to ``cells`` cells of each of ``frames`` frames."""
 
-    frame: int
-    measure: str
-    clause: str
+    value: float
+    cells: int
+    frames: int
+
+
+@dataclass(frozen=True)
+class StrayValue:
+    """So many cells of a frame have this value, which lies far from all others."""
+
+    value: float
+    cells: int
+    is_line: bool
 
 
 @dataclass(frozen=True, eq=False)
-class _Extreme:
-    """Each frame's least (``sign`` -1) or greatest value, the value next to it, and how many cells have it."""
+class Extreme:
+    """The lowest (``sign`` -1) or the highest (1) value of each frame."""
 
     record: Record
-    values: np.ndarray
-    others: np.ndarray
-    cells: np.ndarray
+    measure: str
+    patch: str
     sign: int
 
-    def suspects(self) -> tuple[np.ndarray, np.ndarray]:
-        """The frames in which it lies far from all other values, and those in which it has the marks of a code."""
-        record, values, sign = self.record, self.values, self.sign
+    @property
+    def values(self) -> np.ndarray:
+        """The extreme itself."""
+        return self.record[self.measure]
+
+    @property
+    def next_values(self) -> np.ndarray:
+        """The second-lowest or second-highest value."""
+        return self.record[f"next_{self.measure}"]
+
+    @property
+    def cells(self) -> np.ndarray:
+        """How many cells have the extreme."""
+        return self.record.patch_sizes(self.patch)
+
+    @functools.cached_property
+    def spans(self) -> np.ndarray:
+        """The range of the values between the two extremes."""
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps, spans = sign * (values - self.others), record["next_maximum"] - record["next_minimum"]
-        varied = record.structured & (spans > 0) & np.isfinite(spans)
-        marked = np.isinf(values) | (np.abs(values) >= 1e19) & (np.abs(self.others) < 1e15)
-        if not varied.any():
-            return np.zeros(len(record), bool), marked
-        span, many = np.quantile(spans[varied], 0.9), self.cells >= _MANY_CELLS
-        edge = sign * np.quantile(sign * self.others[varied], 0.98)  # where the other values of nearly all frames end
-        beyond = np.minimum(np.where(gaps > 0, gaps, np.inf), sign * (values - edge))
-        usual_gap = np.median(np.minimum(gaps[varied], span))
+            return self.record["next_maximum"] - self.record["next_minimum"]
 
-        apart = (beyond > 10 * span) | many & ((beyond > span) | (beyond > 0.1 * span) & (gaps > 10 * usual_gap))
-        if sign > 0 and record.floor is not None:  # rain has a long tail
-            apart &= beyond > np.where(many, 5, 20) * (self.others[varied].max() - record.floor)
-        outside = np.flatnonzero((beyond > 0.1 * span) & (many | (beyond > span)) & (np.abs(values) > 9))
-        marked[outside] |= np.isclose(np.abs(values[outside, None]), _SENTINELS, rtol=1e-6, atol=0).any(axis=1)
-        marked |= self._beneath_zero(varied) | self._mask(varied)
-        ordinary = np.isclose(values, np.nan if record.info.no_echo is None else record.info.no_echo, rtol=1e-5)
-        ordinary |= (values == 0) & (beyond < 2 * span)
-        return apart & ~ordinary, marked & ~ordinary
+    @functools.cached_property
+    def varied(self) -> np.ndarray:
+        """Whether each frame shows what the ordinary values are."""
+        return self.record.structured & (self.spans > 0) & np.isfinite(self.spans)
 
-    def _beneath_zero(self, varied: np.ndarray) -> np.ndarray:
-        """One negative value, in a field that otherwise starts at 0."""
-        under = (self.values < 0) & (self.others == 0) & (self.sign < 0)
-        same = under & (self.values == np.median(self.values[under])) if under.any() else under
-        from_zero = np.mean(((self.values == 0) | under)[varied]) > 0.9
-        return same & (from_zero and 2 * same.sum() > under.sum() and self.cells[same].sum() > 2)
+    @functools.cached_property
+    def span(self) -> float:
+        """The unit of distance."""
+        return np.quantile(self.spans[self.varied], SPAN_QUANTILE)
 
-    def _mask(self, varied: np.ndarray) -> np.ndarray:
-        """The same value in as many cells of nearly every frame, while the rest varies."""
-        usual = np.median(self.cells[varied])
-        same = varied & (self.cells == usual) & (self.values == np.median(self.values[varied]))
-        large = usual >= max(_MANY_CELLS, 0.005 * self.record["n_cells"].max())
-        moving = np.median(self.record.cases("rise")[varied]) > 0
-        return same & (large and moving and same.sum() > max(0.9 * varied.sum(), 3))
+    @functools.cached_property
+    def gaps(self) -> np.ndarray:
+        """From the next value out to the extreme."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self.sign * (self.values - self.next_values)
+
+    @functools.cached_property
+    def distances(self) -> np.ndarray:
+        """How far the extreme lies beyond the other values, both of its own frame and of nearly all frames."""
+        outwards = self.sign * self.next_values[self.varied]
+        edge = np.quantile(outwards, EDGE_QUANTILE)
+        beyond_frame = np.where(self.gaps > 0, self.gaps, np.inf)
+        beyond_archive = self.sign * self.values - edge
+        return np.minimum(beyond_frame, beyond_archive)
 
 
-def codes(record: Record) -> Iterator[Finding]:
-    """Values that stand apart from all others: a code if they recur or look like one, and otherwise odd frames."""
-    for name, patch, sign in (("minimum", "lowest", -1), ("maximum", "highest", 1)):
-        extreme = _Extreme(record, record[name], record[f"next_{name}"], record.sizes(patch), sign)
-        apart, marked = extreme.suspects()
-        stray, found = np.zeros(len(record), bool), np.flatnonzero(apart | marked)
-        for value, places in pd.Series(found).groupby(extreme.values[found]).indices.items():
-            at = found[places]
-            if marked[at].any() or len(at) > _MOST_STRAY_FRAMES or (np.diff(at) > 1).sum() >= _MOST_STRAY_SPELLS:
-                yield _code(record, name, patch, np.flatnonzero(extreme.values == value))
-            else:
-                stray[at] = True
-        yield from (_stray(record, name, patch, at) for spell in runs(stray) for at in record.by_place(patch, spell))
+def find_codes(context: Context) -> Iterator[Finding]:
+    """A code for each value that recurs or looks like one, and odd frames for the other stray values."""
+    yield from _findings(Extreme(context.record, "minimum", "lowest", sign=-1))
+    yield from _findings(Extreme(context.record, "maximum", "highest", sign=1))
 
 
-def _stray(record: Record, name: str, patch: str, at: np.ndarray) -> Finding:
-    cells = record.sizes(patch)
-    worst = int(at[np.argmax(cells[at])])
-    box, own, (subject, one) = record.box(patch, at), record.box(patch, worst), record.frames(at)
-    sides = sorted((own.bottom - own.top + 1, own.right - own.left + 1)) if own else (1, 1)
-    what = f"{'a line of ' * (sides[1] >= 8 * sides[0])}{counted(int(cells[worst]), 'cell')}"
-    value = f"{record.value(record[name][worst])}, far {'below' if name == 'minimum' else 'above'} all others"
-    message = f"{subject} hold{'s' * one} {what} with the value {value}{',' * bool(box)}{record.place(box)}."
-    return Finding("frame", int(at[0]), int(at[-1]), message, measure=name, box=box, example=worst, weight=2.6)
+def _findings(extreme: Extreme) -> Iterator[Finding]:
+    record = extreme.record
+    looks_like_code = _is_huge(extreme)
+    suspect = looks_like_code
+    if extreme.varied.any():
+        unusual = ~_is_plain(extreme)
+        looks_like_code |= _is_usual_code(extreme) | _is_below_zero(extreme) | _is_mask(extreme)
+        looks_like_code &= unusual
+        suspect = looks_like_code | (_lies_apart(extreme) & unusual)
+
+    stray = np.zeros(len(record), bool)
+    suspects = np.flatnonzero(suspect)
+    by_value = pd.Series(suspects).groupby(extreme.values[suspects])
+    for value, positions in by_value.indices.items():
+        frames = suspects[positions]
+        if looks_like_code[frames].any() or _recurs(frames):
+            yield _code(extreme, np.flatnonzero(extreme.values == value))
+        else:
+            stray[frames] = True
+    for spell in runs(stray):
+        for frames in record.split_by_place(extreme.patch, spell):
+            yield _stray_value(extreme, frames)
 
 
-def _code(record: Record, name: str, patch: str, at: np.ndarray) -> Finding:
-    cells = record.sizes(patch)
-    worst = int(at[np.argmax(cells[at])])
-    value, share = record.value(record[name][worst]), cells[at].sum() / record["n_cells"][at].sum()
-    message = (
-        f"The value {value} looks like a code for no data, in {'up to ' * (len(at) > 1)}"
-        f"{counted(int(cells[worst]), 'cell')} of {counted(len(at), 'frame')}; if it is one, pass missing={value}."
-    )
-    flagged = at if len(at) < len(record) / 2 else at[:0]
-    weight = 1.5 + 3.5 * min(100 * share, 1)
-    return Finding(
+def _is_plain(extreme: Extreme) -> np.ndarray:
+    """The declared value for no echo, and a 0 that is not far from the rest."""
+    plain = (extreme.values == 0) & (extreme.distances < NEAR_ZERO * extreme.span)
+    no_echo = extreme.record.info.no_echo
+    if no_echo is not None:
+        plain |= np.isclose(extreme.values, no_echo, rtol=NO_ECHO_TOLERANCE)
+    return plain
+
+
+def _lies_apart(extreme: Extreme) -> np.ndarray:
+    """Far from all other values."""
+    distances = extreme.distances
+    span = extreme.span
+    many = extreme.cells >= MANY_CELLS
+    usual_gap = np.median(np.minimum(extreme.gaps[extreme.varied], span))
+    parted = (distances > OUTSIDE * span) & (extreme.gaps > WIDE_GAP * usual_gap)
+
+    apart = distances > FAR * span
+    apart |= many & (distances > span)
+    apart |= many & parted
+    floor = extreme.record.floor
+    if extreme.sign > 0 and floor is not None:
+        highest_rain = extreme.next_values[extreme.varied].max() - floor
+        factor = np.where(many, BEYOND_RAIN_FOR_MANY, BEYOND_RAIN_FOR_FEW)
+        apart &= distances > factor * highest_rain
+    return apart
+
+
+def _is_huge(extreme: Extreme) -> np.ndarray:
+    """Infinite, or far beyond any physical value."""
+    huge = np.abs(extreme.values) >= HUGE
+    rest_is_plausible = np.abs(extreme.next_values) < PLAUSIBLE
+    return np.isinf(extreme.values) | (huge & rest_is_plausible)
+
+
+def _is_usual_code(extreme: Extreme) -> np.ndarray:
+    """One of the usual codes, outside the other values."""
+    sizes = np.abs(extreme.values)
+    min_spans = np.where(extreme.cells >= MANY_CELLS, OUTSIDE, 1)
+    candidates = (extreme.distances > min_spans * extreme.span) & (sizes > SMALLEST_CODE)
+    matches = np.isclose(sizes[candidates, None], USUAL_CODES, rtol=CODE_TOLERANCE, atol=0)
+    is_code = np.zeros_like(candidates)
+    is_code[candidates] = matches.any(axis=1)
+    return is_code
+
+
+def _is_below_zero(extreme: Extreme) -> np.ndarray:
+    """One negative value, in a field that otherwise starts at 0."""
+    values = extreme.values
+    negative = (values < 0) & (extreme.next_values == 0) & (extreme.sign < 0)
+    if not negative.any():
+        return negative
+    same = negative & (values == np.median(values[negative]))
+    from_zero = (values == 0) | negative
+    starts_at_zero = np.mean(from_zero[extreme.varied]) > NEARLY_ALL
+    is_one_value = 2 * same.sum() > negative.sum()
+    recurs = extreme.cells[same].sum() > 2
+    return same & (starts_at_zero and is_one_value and recurs)
+
+
+def _is_mask(extreme: Extreme) -> np.ndarray:
+    """The same value in as many cells of nearly every frame, while the rest varies."""
+    record = extreme.record
+    varied = extreme.varied
+    usual_cells = np.median(extreme.cells[varied])
+    usual_value = np.median(extreme.values[varied])
+    same = varied & (extreme.cells == usual_cells) & (extreme.values == usual_value)
+
+    is_large = usual_cells >= max(MANY_CELLS, MIN_MASK_SHARE * record["n_cells"].max())
+    rest_varies = np.median(record.changed_cells[varied]) > 0
+    is_lasting = same.sum() > max(NEARLY_ALL * varied.sum(), MIN_MASK_FRAMES)
+    return same & (is_large and rest_varies and is_lasting)
+
+
+def _recurs(frames: np.ndarray) -> bool:
+    spells = 1 + int(np.sum(np.diff(frames) > 1))
+    return len(frames) > MAX_STRAY_FRAMES or spells > MAX_STRAY_SPELLS
+
+
+def _worst_frame(extreme: Extreme, frames: np.ndarray) -> int:
+    return int(frames[np.argmax(extreme.cells[frames])])
+
+
+def _code(extreme: Extreme, frames: np.ndarray) -> Finding:
+    record = extreme.record
+    worst = _worst_frame(extreme, frames)
+    # Flags on most of the frames would leave the user nothing. The cure is missing= instead.
+    is_rare = len(frames) < len(record) / 2
+    return Finding.of_frames(
         "code",
-        int(at[0]),
-        int(at[-1]),
-        message,
-        measure=name,
-        box=record.box(patch, at),
-        frames=flagged,
+        frames,
+        measure=extreme.measure,
+        symptom=Code(extreme.values[worst], int(extreme.cells[worst]), len(frames)),
+        cause="missing",
+        size=extreme.cells[frames].sum() / record["n_cells"][frames].sum(),
+        frames=frames if is_rare else NO_FRAMES,
+        box=record.patch_box(extreme.patch, frames),
         example=worst,
-        weight=weight,
     )
 
 
-def new_levels(record: Record) -> Iterator[NewLevel]:
-    """Changes of the floor, of the first step above it, and of the ceiling, in products that keep these fixed."""
-    at = np.flatnonzero(record.structured & np.isfinite(record["minimum"]) & np.isfinite(record["maximum"]))
-    if at.size < 8:
-        return
-    least, most, above = (record[name][at] for name in ("minimum", "maximum", "next_minimum"))
-    span = np.median(most - least)
-    for k, old, new in _steps(least):
-        if abs(new - old) > 0.02 * span:
-            yield NewLevel(int(at[k]), "minimum", f"the least value is {record.value(new)}, not {record.value(old)}")
-    for k, old, new in _steps(most):
-        if abs(new - old) > 0.02 * span:
-            yield NewLevel(int(at[k]), "maximum", f"the greatest value is {record.value(new)}, not {record.value(old)}")
-    if np.mean(least[1:] == least[:-1]) > 0.8:
-        for k, old, new in _steps(above):
-            if not 0.8 < (new - least[k]) / max(old - least[k - 1], 1e-300) < 1.25:
-                clause = (
-                    f"the first value above {record.value(least[k])} is {record.value(new)}, not {record.value(old)}"
-                )
-                yield NewLevel(int(at[k]), "next_minimum", clause)
+def _stray_value(extreme: Extreme, frames: np.ndarray) -> Finding:
+    record = extreme.record
+    worst = _worst_frame(extreme, frames)
+    worst_box = record.patch_box(extreme.patch, worst)
+    is_line = worst_box is not None and max(worst_box.shape) >= LINE_SHAPE * min(worst_box.shape)
+    return Finding.of_frames(
+        "frame",
+        frames,
+        measure=extreme.measure,
+        symptom=StrayValue(extreme.values[worst], int(extreme.cells[worst]), is_line),
+        box=record.patch_box(extreme.patch, frames),
+        example=worst,
+    )
 
 
-def _steps(values: np.ndarray) -> Iterator[tuple[int, float, float]]:
-    """Where a steady series takes a new steady value, with the old one and the new."""
-    reach = min(_STEADY, len(values) // 2)
-    usual = ndimage.median_filter(values, 2 * reach + 1, mode="mirror")
-    if np.mean(values == usual) < 0.9:
-        return
-    for k in (np.flatnonzero(usual[1:] != usual[:-1]) + 1).tolist():
-        old, new = usual[k - 1], usual[k]
-        near = np.arange(max(k - reach, 0), min(k + reach, len(values)))
-        fits = np.cumsum((values[near] == old).astype(int) - (values[near] == new))
-        split = near[np.argmax(fits)] + 1
-        before, after = values[max(split - reach, 0) : split], values[split : split + reach]
-        if min(len(before), len(after)) >= 4 and min(np.mean(before == old), np.mean(after == new)) > 0.8:
-            yield int(split), float(old), float(new)
+CHECK = Check("codes", find_codes, reach=None)

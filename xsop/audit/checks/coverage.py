@@ -1,94 +1,147 @@
 """Changes in the area that holds data."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
+from xsop.audit.checks.base import Check, Context
 from xsop.audit.series.record import Record
-from xsop.results.audit import Finding
-from xsop.results.timeline import counted, percent, runs
+from xsop.audit.series.robust_scale import UPPER_QUARTILE
+from xsop.audit.series.steps import Step, level_steps
+from xsop.results.audit import NO_FRAMES, Box, Finding
+from xsop.results.timeline import runs
 
-_REACH = 12  # frames on each side that set the usual area; a longer change is a lasting one
-_BEYOND_USUAL = 8
+REACH = 12  # frames on each side that set the usual area; a longer change is a lasting one
+# Nobody would act on a change of less than this share of the area or half a row, or of fewer cells.
+MIN_SHARE = 0.001
+MIN_CELLS = 4
+STEADY_SHARE = 0.4  # of the frames keep their area, where the mask is a fixed one
+BEYOND_USUAL = 8  # times what a moving mask does from frame to frame
+MADE_GOOD = 0.1  # of a loss: a later gain that differs by no more than this ends it
+NOTABLE_LIMIT = 0.05  # of the area: if only greater changes can show, the user is told
 
 
-def coverage(record: Record) -> Iterator[Finding]:
+@dataclass(frozen=True)
+class OtherArea:
+    """The frames have ``change`` cells more than the ``usual`` number, at the most."""
+
+    change: int
+    usual: int
+
+
+def find_coverage_changes(context: Context) -> Iterator[Finding]:
     """Frames whose area differs from that of the frames around them, and lasting changes of the area."""
-    kept = np.flatnonzero(record["n_cells"] > 0)
-    if kept.size < 2:
+    record = context.record
+    frames, cells = _areas(record)
+    if frames.size < 2:
         return
-    cells = record["n_cells"][kept].astype(np.int64)
-    least = _least_change(record, np.abs(np.diff(cells)))
-    if least > 0.05 * np.median(cells):
-        share = min(least / np.median(cells), 1)
-        record.skipped.append(f"The area with data varies all the time, so changes under {share:.0%} are not listed.")
-    usual = ndimage.median_filter(cells, 2 * min(_REACH, kept.size - 1) + 1, mode="reflect")
-    yield from _lasting(record, kept, cells, usual, least)
-    for sign in (-1, 1):
-        for at in runs(sign * (cells - usual) >= least):
-            worst = at[np.argmax(sign * (cells - usual)[at])]
-            yield _spell(record, kept[at], int(cells[worst] - usual[worst]), int(usual[worst]), int(kept[worst]))
+    min_change = smallest_change(record, np.abs(np.diff(cells)))
+    window = 2 * min(REACH, frames.size - 1) + 1
+    usual = ndimage.median_filter(cells, window, mode="reflect")
+    yield from _lasting_changes(record, frames, level_steps(cells, usual, min_change, REACH))
+
+    excess = cells - usual
+    for direction in (-1, 1):
+        for run in runs(direction * excess >= min_change):
+            worst = run[np.argmax(direction * excess[run])]
+            area = OtherArea(int(excess[worst]), int(usual[worst]))
+            yield _spell(record, frames[run], area, example=int(frames[worst]))
 
 
-def moved_masks(record: Record) -> np.ndarray:
-    """The frames in which about as many cells gained data as lost it: the grid was shifted or flipped."""
-    lost, gained = record.sizes("lost"), record.sizes("gained")
-    swapped = np.minimum(lost, gained)
-    if len(record) < 2:
-        return np.arange(0)
-    return np.flatnonzero((swapped >= _least_change(record, swapped[1:])) & (swapped >= 0.8 * np.maximum(lost, gained)))
+def _areas(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """The frames that hold data, and the number of cells with data in each."""
+    frames = np.flatnonzero(record["n_cells"] > 0)
+    return frames, record["n_cells"][frames].astype(np.int64)
 
 
-def _least_change(record: Record, changes: np.ndarray) -> float:
-    """A thousandth of the area or half a row, and well above what this product does from frame to frame."""
-    swapped = np.median(np.minimum(record.sizes("lost"), record.sizes("gained"))[1:])
-    small = max(min(record["n_cells"].max() / 1000, min(record.shape) / 2), 4)
-    steady = swapped < 1 and np.mean(changes < small) >= 0.4  # the mask mostly stays as it is
-    return small if steady else max(small, _BEYOND_USUAL * max(np.quantile(changes, 0.75), np.sqrt(2 * swapped)))
+def swapped_cells(record: Record) -> np.ndarray:
+    """In each frame, how many cells lost their data while as many others gained them."""
+    return np.minimum(record.patch_sizes("lost"), record.patch_sizes("gained"))
 
 
-def _spell(record: Record, frames: np.ndarray, change: int, usual: int, example: int) -> Finding:
-    """Frames that have ``change`` cells more than usual, at the most."""
-    patch, back = ("lost", "gained") if change < 0 else ("gained", "lost")
-    first, last = int(frames[0]), int(frames[-1])
-    box = None
-    if first and record["n_cells"][first - 1]:
-        box = record.box(patch, frames[frames <= example] if len(frames) <= _REACH else first)
-    elif last + 1 < len(record) and record["n_cells"][last + 1]:
-        box = record.box(back, last + 1)
-    subject, one = record.frames(frames)
-    amount = f"{'' if one else 'up to '}{percent(abs(change), usual)}"
-    what = f"lack{'s' * one} {amount} of the usual area" if change < 0 else f"cover{'s' * one} {amount} more than usual"
-    weight = 1 + min(2 * np.sqrt(abs(change) / usual) + 0.3 * np.log10(len(frames)), 2)
-    message = f"{subject} {what}{',' * bool(box)}{record.place(box)}."
-    return Finding(
-        "coverage", first, last, message, measure="n_cells", box=box, frames=frames, example=example, weight=weight
+def smallest_change(record: Record, changes: np.ndarray) -> float:
+    """The fewest cells that are reported, given how many change from each frame to the next."""
+    half_row = min(record.shape) / 2
+    small = min(MIN_SHARE * record["n_cells"].max(), half_row)
+    small = max(small, MIN_CELLS)
+    swapped = np.median(swapped_cells(record)[1:])
+    if swapped < 1 and np.mean(changes < small) >= STEADY_SHARE:
+        return small
+    # Where cells come and go at random, the area differs by about the root of their number.
+    usual = max(np.quantile(changes, UPPER_QUARTILE), np.sqrt(2 * swapped))
+    return max(small, BEYOND_USUAL * usual)
+
+
+def _lasting_changes(record: Record, frames: np.ndarray, steps: list[Step]) -> Iterator[Finding]:
+    """A finding for each step of the usual area. A loss that is made good later is one long spell."""
+    while steps:
+        step = steps.pop(0)
+        area = OtherArea(int(step.new - step.old), int(step.old))
+        frame = int(frames[step.position])
+        end = next((later for later in steps if _makes_good(later, area.change)), None)
+        if end and end.position > step.position:
+            steps.remove(end)
+            yield _spell(record, frames[step.position : end.position], area, example=frame)
+            continue
+        follows_data = frames[step.position - 1] == frame - 1
+        patch = "lost" if area.change < 0 else "gained"
+        yield Finding(
+            kind="coverage",
+            first=frame,
+            last=frame,
+            measure="n_cells",
+            symptom=area,
+            size=abs(area.change) / area.usual,
+            frames=NO_FRAMES,
+            box=record.patch_box(patch, frame) if follows_data else None,
+        )
+
+
+def _makes_good(step: Step, change: int) -> bool:
+    remaining = change + step.new - step.old
+    return change < 0 and abs(remaining) <= MADE_GOOD * abs(change)
+
+
+def _spell(record: Record, frames: np.ndarray, area: OtherArea, example: int) -> Finding:
+    return Finding.of_frames(
+        "coverage",
+        frames,
+        measure="n_cells",
+        symptom=area,
+        cause="missing" if area.change < 0 else "unknown",
+        size=abs(area.change) / area.usual,
+        frames=frames,
+        box=_place(record, frames, area, example),
+        example=example,
     )
 
 
-def _lasting(record: Record, kept: np.ndarray, cells: np.ndarray, usual: np.ndarray, least: float) -> Iterator[Finding]:
-    """Steps of the usual area. A loss that is made good later is one long outage."""
-    steps = []
-    for sign in (-1, 1):
-        for at in runs(np.r_[False, sign * np.diff(usual) >= least], within=_REACH):
-            near = np.arange(max(at[0] - _REACH, 1), min(at[-1] + _REACH + 1, len(cells)))
-            change = int(usual[at[-1]] - usual[at[0] - 1])
-            misfit = np.abs(cells[near] - cells[near - 1] - change) + 0.01 * abs(change) * np.abs(near - at[0])
-            steps.append((int(near[np.argmin(misfit)]), change, int(usual[at[0] - 1])))
-    steps.sort()
-    while steps:
-        k, change, before = steps.pop(0)
-        back = next((step for step in steps if change < 0 and abs(step[1] + change) <= -0.1 * change), None)
-        frame = int(kept[k])
-        if back and back[0] > k:
-            steps.remove(back)
-            yield _spell(record, kept[k : back[0]], change, before, frame)
-            continue
-        box = record.box("lost" if change < 0 else "gained", frame) if kept[k - 1] == frame - 1 else None
-        message = (
-            f"From {record.time.name(frame)} the area with data is {percent(abs(change), before)} "
-            f"{'smaller' if change < 0 else 'larger'} ({counted(abs(change), 'cell')}){record.place(box)}."
-        )
-        weight = 2.5 + min(2 * np.sqrt(abs(change) / before), 1.5)
-        yield Finding("coverage", frame, frame, message, measure="n_cells", box=box, frames=np.arange(0), weight=weight)
+def _place(record: Record, frames: np.ndarray, area: OtherArea, example: int) -> Box | None:
+    """Where the cells were lost or gained. That shows only beside a frame with data."""
+    going_in, going_out = ("lost", "gained") if area.change < 0 else ("gained", "lost")
+    before = int(frames[0]) - 1
+    after = int(frames[-1]) + 1
+    if before >= 0 and record["n_cells"][before]:
+        is_brief = len(frames) <= REACH
+        growing = frames[frames <= example] if is_brief else frames[:1]
+        return record.patch_box(going_in, growing)
+    if after < len(record) and record["n_cells"][after]:
+        return record.patch_box(going_out, after)
+    return None
+
+
+def caveat(context: Context) -> str | None:
+    """Under clouds or a swath, only great changes stand out."""
+    frames, cells = _areas(context.record)
+    if frames.size < 2:
+        return None
+    share = smallest_change(context.record, np.abs(np.diff(cells))) / np.median(cells)
+    if share <= NOTABLE_LIMIT:
+        return None
+    return f"The area with data varies all the time, so changes under {min(share, 1):.0%} are not listed."
+
+
+# The end of a long loss may lie at any distance from its start.
+CHECK = Check("coverage", find_coverage_changes, reach=None, caveat=caveat)

@@ -1,102 +1,116 @@
-"""Exact findings about what is not there: files that could not be used, gaps in time, and empty frames."""
+"""Times that are missing, and stretches at a slower pace."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from xsop.audit.measure.file_faults import FileFault
-from xsop.audit.series.record import Record
+from xsop.audit.checks.base import Check, Context
+from xsop.audit.measure.file_faults import recorded
 from xsop.results.audit import Finding
-from xsop.results.timeline import Timeline, counted, runs
+from xsop.results.timeline import Timeline, runs
 
-_LONG_STEP = 1.5  # times the usual one; months differ by less
-_SLOW_PACE = 12  # equal long steps in a row are another pace, not so many gaps
-
-
-def file_findings(faults: Sequence[FileFault], time: Timeline) -> Iterator[Finding]:
-    """A finding for each file that was left out. One without a known time is put at the first frame."""
-    for fault in faults:
-        frame, span, when = 0, (None, None), ""
-        if fault.first is not None:
-            span, when = (
-                (fault.first, fault.first if fault.last is None else fault.last),
-                f" ({time.spell(fault.first)})",
-            )
-            frame = min(int(np.searchsorted(time.labels, fault.first)), len(time) - 1)
-        others = f" and {counted(fault.count - 1, 'more file')} like it" if fault.count > 1 else ""
-        message = f"{fault.file}{when}{others}: {fault.reason.rstrip('.')}."
-        yield Finding("file", frame, frame, message, frames=np.arange(0), span=span, weight=3)
+LONG_STEP = 1.5  # times the usual one; months differ by less
+STEPS_OF_A_PACE = 12  # so many equal long steps in a row are another pace, and not so many gaps
+# Where frames come at no steady pace, a gap must be this many times a step that few others exceed.
+UNSTEADY_LONG_STEP = 5
+UNSTEADY_QUANTILE = 0.9
 
 
-def disorder(time: Timeline) -> Iterator[Finding]:
-    """Frames whose time repeats an earlier one, or lies before one."""
-    if time.labels.dtype.kind not in "Mmiuf" and not time.dated:
-        return
-    ticks = time.ticks
-    twice = np.ones(len(time), bool)
-    twice[np.unique(ticks, return_index=True)[1]] = False
-    early = np.r_[False, np.diff(ticks) < 0] & ~twice
-    for at in runs(twice):
-        message = f"{counted(len(at), 'frame')} {time.between(at[0], at[-1])} had the time of an earlier frame."
-        yield Finding("file", int(at[0]), int(at[-1]), message, weight=3)
-    for at in runs(early):
-        message = f"Time goes back from {time.name(at[0] - 1)} to {time.name(at[-1])}; sort the frames by time."
-        yield Finding("file", int(at[0]), int(at[-1]), message, frames=np.arange(0), weight=3)
+@dataclass(frozen=True)
+class Gap:
+    """Frames are missing between these two."""
+
+    before: int
+    after: int
 
 
-def gaps(time: Timeline, faults: Sequence[FileFault], skipped: list[str]) -> Iterator[Finding]:
+@dataclass(frozen=True)
+class SlowerPace:
+    """The frames come ``step`` ticks apart."""
+
+    step: float
+
+
+def find_gaps(context: Context) -> Iterator[Finding]:
     """Missing times, but for those that the faulty files account for."""
-    if not time.labelled or (time.labels.dtype.kind not in "Mmiuf" and not time.dated):
-        skipped.append("Gaps were not looked for: the frames have no times.")
-        return
+    time = context.time
     order = np.argsort(time.ticks, kind="stable")
     steps = np.diff(time.ticks[order])
-    longest = _LONG_STEP * time.step
-    if not time.regular:
-        longest = 5 * np.quantile(steps, 0.9)
-        skipped.append(f"The frames come at no steady pace, so only gaps of over {time.length(longest)} are listed.")
-    sizes = np.round(steps / time.step).astype(np.int64)
-    long = steps > longest
-    for at in runs(long):
-        for same in np.split(at, np.flatnonzero(np.diff(sizes[at])) + 1):
-            if len(same) >= _SLOW_PACE:
-                long[same] = False
-                first, last = sorted(int(frame) for frame in order[[same[0], same[-1] + 1]])
-                pace = f"come every {time.length(np.median(steps[same]))}, not every {time.length(time.step)}"
-                yield Finding("gap", first, last, f"Frames {time.between(first, last)} {pace}.", weight=2)
-    dated = [fault for fault in faults if fault.first is not None and fault.kind != "repeated"]
-    covered = _covered(time, order, dated)
-    for k in np.flatnonzero(long).tolist():
-        before, after, missing = int(order[k]), int(order[k + 1]), max(int(sizes[k]) - 1, 1)
-        if covered.get(k, 0) >= missing:
-            continue
-        start = time.moved(before, 1)
-        end = start if missing == 1 else time.moved(after, -1)
-        if not time.regular:
-            message = f"There is no frame between {time.name(before)} and {time.name(after)}."
-        elif missing == 1:
-            message = f"The frame of {time.spell(start)} is missing."
-        else:
-            message = f"{missing:,} frames are missing, from {time.spell(start)} to {time.spell(end)}."
-        weight = min(0.3 + 0.5 * np.log10(missing), 2.5)
-        yield Finding("gap", min(before, after), max(before, after), message, span=(start, end), weight=weight)
+    multiples = np.round(steps / time.step).astype(np.int64)
+    is_gap = steps > _longest_step(time)
+
+    for pace in _slower_paces(is_gap, multiples):
+        is_gap[pace] = False
+        ends = np.sort(order[[pace[0], pace[-1] + 1]])
+        yield Finding.of_frames("gap", ends, symptom=SlowerPace(float(np.median(steps[pace]))))
+
+    in_faulty_files = _frames_in_faulty_files(context, order)
+    for step in np.flatnonzero(is_gap).tolist():
+        missing = max(int(multiples[step]) - 1, 1)
+        if in_faulty_files[step] < missing:
+            yield _gap(time, int(order[step]), int(order[step + 1]), missing)
 
 
-def _covered(time: Timeline, order: np.ndarray, faults: Sequence[FileFault]) -> dict[int, int]:
+def _longest_step(time: Timeline) -> float:
+    """The longest step that is no gap."""
+    if time.regular:
+        return LONG_STEP * time.step
+    steps = np.diff(np.sort(time.ticks))
+    return float(UNSTEADY_LONG_STEP * np.quantile(steps, UNSTEADY_QUANTILE))
+
+
+def _slower_paces(is_long: np.ndarray, multiples: np.ndarray) -> list[np.ndarray]:
+    """The runs of many equal long steps."""
+    paces = []
+    for run in runs(is_long):
+        changes = np.flatnonzero(np.diff(multiples[run])) + 1
+        paces += [equal for equal in np.split(run, changes) if len(equal) >= STEPS_OF_A_PACE]
+    return paces
+
+
+def _frames_in_faulty_files(context: Context, order: np.ndarray) -> Counter[int]:
     """How many frames the faulty files held within each step."""
-    covered: dict[int, int] = {}
-    for fault in faults:
-        ends = np.array([fault.first, fault.first if fault.last is None else fault.last])
+    time = context.time
+    frames: Counter[int] = Counter()
+    for fault in recorded(context.record.data):
+        if fault.first is None or fault.kind == "repeated":
+            continue
         step = int(np.searchsorted(time.labels, fault.first, sorter=order)) - 1
-        covered[step] = covered.get(step, 0) + round(abs(np.ptp(Timeline(ends).ticks)) / time.step) + 1
-    return covered
+        duration = np.ptp(Timeline(np.array(fault.span)).ticks)
+        frames[step] += round(duration / time.step) + 1
+    return frames
 
 
-def empties(record: Record) -> Iterator[Finding]:
-    """Runs of frames without data."""
-    for at in runs(record["n_cells"] == 0):
-        subject, one = record.frames(at)
-        weight = min(1.2 + 0.5 * np.log10(len(at)), 3)
-        yield Finding(
-            "empty", int(at[0]), int(at[-1]), f"{subject} hold{'s' * one} no data.", measure="n_cells", weight=weight
-        )
+def _gap(time: Timeline, before: int, after: int, missing: int) -> Finding:
+    start = time.moved(before, 1)
+    end = start if missing == 1 else time.moved(after, -1)
+    return Finding(
+        kind="gap",
+        first=min(before, after),
+        last=max(before, after),
+        symptom=Gap(before, after),
+        cause="missing",
+        size=missing,
+        span=(start, end),
+    )
+
+
+def why_not(context: Context) -> str | None:
+    """Positions and text tell nothing of gaps."""
+    if context.time.labelled and context.time.ordered:
+        return None
+    return "Gaps were not looked for: the frames have no times."
+
+
+def caveat(context: Context) -> str | None:
+    """Without a steady pace, nobody can say which frames are due."""
+    time = context.time
+    if time.regular:
+        return None
+    longest = time.length(_longest_step(time))
+    return f"The frames come at no steady pace, so only gaps of over {longest} are listed."
+
+
+CHECK = Check("gaps", find_gaps, reach=STEPS_OF_A_PACE, why_not=why_not, caveat=caveat, each_slice=False)

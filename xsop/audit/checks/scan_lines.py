@@ -1,28 +1,71 @@
 """Lines that cross a frame along a row or a column: a bad scan line, or a radar's ray."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from xsop.audit.checks.base import Check, Context
 from xsop.audit.series.record import Record
-from xsop.audit.series.robust_scale import running, tail_scale
+from xsop.audit.series.robust_scale import running_median, tail_scale
 from xsop.results.audit import Finding
 from xsop.results.timeline import runs
 
-_LEAST_CELLS, _LEAST_SHARE = 24, 0.2
+REACH = 12  # frames on each side that show how long a line usually is
+# A front can give a shorter line than this many cells, or this share of the grid's width.
+MIN_CELLS = 24
+MIN_SHARE = 0.2
+BEYOND_USUAL = 2  # times the usual length
+CELLS_IN_A_RUN = 4  # the kernel counts a line in runs of so many cells
+MIN_FRAMES = 6  # with structure, to tell how much the lengths vary
+SCALE_OF_FEW_FRAMES = 1.5  # with fewer, allow for more than chance would give
 
 
-def lines(record: Record) -> Iterator[Finding]:
+@dataclass(frozen=True)
+class ScanLine:
+    """A line of peaks or pits stands out."""
+
+
+def find_scan_lines(context: Context) -> Iterator[Finding]:
     """Frames whose longest line of peaks or pits is far longer than those of the frames around them."""
-    for patch, across in (("row", record.shape[1]), ("column", record.shape[0])):
-        length = np.where(record["n_cells"] > 0, record.sizes(patch), np.nan)
-        usual = running(length, 25)
-        z = (length - usual) / (2 * np.sqrt(usual + 4))  # the lengths come in fours
-        z /= tail_scale(np.where(record.structured, np.abs(z), np.nan), reach=2) if record.structured.sum() > 5 else 1.5
-        odd = (z > record.threshold) & (length >= max(_LEAST_CELLS, _LEAST_SHARE * across)) & (length > 2 * usual)
-        for at in (part for spell in runs(odd) for part in record.by_place(patch, spell)):
-            worst, box, (subject, one) = int(at[np.argmax(z[at])]), record.box(patch, at), record.frames(at)
-            message = f"{subject} {'has' if one else 'have'} a line that stands out,{record.place(box)}."
-            yield Finding(
-                "frame", int(at[0]), int(at[-1]), message, float(z[worst]), patch, box, example=worst, weight=2
+    rows, columns = context.record.shape
+    yield from _lines_along(context, "row", full_length=columns)
+    yield from _lines_along(context, "column", full_length=rows)
+
+
+def _lines_along(context: Context, patch: str, full_length: int) -> Iterator[Finding]:
+    record = context.record
+    lengths = np.where(record["n_cells"] > 0, record.patch_sizes(patch), np.nan)
+    usual = running_median(lengths, 2 * REACH + 1)
+    scores = _scores(record, lengths, usual)
+
+    odd = scores > context.threshold
+    odd &= lengths >= max(MIN_CELLS, MIN_SHARE * full_length)
+    odd &= lengths > BEYOND_USUAL * usual
+    for spell in runs(odd):
+        for frames in record.split_by_place(patch, spell):
+            if context.ordinary.faulty[frames].all():
+                continue
+            worst = int(frames[np.argmax(scores[frames])])
+            yield Finding.of_frames(
+                "frame",
+                frames,
+                score=float(scores[worst]),
+                measure=patch,
+                symptom=ScanLine(),
+                box=record.patch_box(patch, frames),
+                example=worst,
             )
+
+
+def _scores(record: Record, lengths: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """The excess length, as if the number of runs were a Poisson count, and then scaled by its own tail."""
+    deviation = np.sqrt(CELLS_IN_A_RUN * (usual + CELLS_IN_A_RUN))
+    scores = (lengths - usual) / deviation
+    if record.structured.sum() < MIN_FRAMES:
+        return scores / SCALE_OF_FEW_FRAMES
+    sizes = np.where(record.structured, np.abs(scores), np.nan)
+    return scores / tail_scale(sizes, reach=2)
+
+
+CHECK = Check("scan_lines", find_scan_lines, reach=REACH)

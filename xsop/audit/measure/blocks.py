@@ -1,5 +1,6 @@
 """The steps that reduce blocks of frames to the audit's variables. Each works on NumPy arrays."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,19 +10,28 @@ import numpy as np
 
 from xsop.audit.measure.measures import GROUPS, HISTORY, NAMES, RECIPES, tile_size
 from xsop.cube.missing import MissingRule
-from xsop.kernels.audit import counts as audit_counts
+from xsop.kernels.audit import counts as kernel
 from xsop.kernels.audit.contrasts import SIDE, contrast_frames, regions_along
 from xsop.kernels.audit.counts import MARKS, OWN_TALLIES, TALLIES, Counted, add_marks, count_frames, sum_marks
 from xsop.kernels.audit.planes import FIGURES
 from xsop.kernels.splitmix import mix
 
 # The kernel's patches but for "cells", and the tiles that have structure and did not change.
-PATCHES = (*audit_counts.PATCHES[1:], "frozen")
+PATCHES = (*kernel.PATCHES[1:], "frozen")
+PATCH_PARTS = ("size", "top", "bottom", "left", "right")
 STEPS_PER_UNIT = 100  # contrasts are stored as whole numbers of this many times their inverse hyperbolic sine
 
-_MOVED = [audit_counts.PATCHES.index("lost"), audit_counts.PATCHES.index("gained")]
-_FROZEN_PAIRS = 16  # of unequal neighbours along each axis, for a tile to have structure
-_BASE_PERIOD, _MOST_PERIODS, _MOST_MAP_BYTES = 32, 24, 2**27
+FROZEN_PAIRS = 16  # of unequal neighbours along each axis, for a tile to have structure
+SHORTEST_PERIOD = 32  # frames; in fewer, the counts of a cell say little
+# The maps have as many periods as fit into this many bytes, but enough to date a feature, and few enough that a
+# 32-bit word has a bit for each.
+MAX_MAP_BYTES = 2**27
+MIN_PERIODS = 4
+MAX_PERIODS = 24
+WIDEST_CELL = 8  # bytes; the kernel cannot compare wider numbers
+
+_BETWEEN_FRAMES = [kernel.PATCHES.index("lost"), kernel.PATCHES.index("gained")]
+_NO_CODES = np.empty((0, 2))  # ranges of stored values that mean "missing"; decoded cells have NaN instead
 
 Marks = dict[int, np.ndarray]  # the kernel's counts for each cell, by period
 
@@ -37,9 +47,11 @@ class Counts(NamedTuple):
 
 def period_length(frames: int, shape: tuple[int, int]) -> int:
     """Frames in each period of the maps. It doubles as an archive grows, so stored periods merge in pairs."""
-    most = min(max(_MOST_MAP_BYTES // (2 * len(MARKS) * shape[0] * shape[1]), 4), _MOST_PERIODS)
-    length = _BASE_PERIOD
-    while frames > most * length:
+    period_bytes = np.dtype(np.uint16).itemsize * len(MARKS) * math.prod(shape)
+    periods = max(MAX_MAP_BYTES // period_bytes, MIN_PERIODS)
+    periods = min(periods, MAX_PERIODS)
+    length = SHORTEST_PERIOD
+    while frames > periods * length:
         length *= 2
     return length
 
@@ -56,62 +68,86 @@ class Counter:
     @property
     def tile_grid(self) -> tuple[int, ...]:
         """The shape of a frame's tallies."""
-        return len(TALLIES), *(-(-size // tile) for size, tile in zip(self.shape, tile_size(self.shape), strict=True))
+        rows, columns = self.shape
+        tile_rows, tile_columns = tile_size(self.shape)
+        return len(TALLIES), math.ceil(rows / tile_rows), math.ceil(columns / tile_columns)
 
     @property
     def map_type(self) -> type:
         """What holds a period's counts."""
-        return np.uint16 if self.period < 2**16 else np.uint32
+        return np.uint16 if self.period <= np.iinfo(np.uint16).max else np.uint32
 
     def count(self, block: np.ndarray, position: int, before: np.ndarray | None, resumed: bool = False) -> Counts:
         """Count the frames from ``position`` on. The frame ``before`` is in physical units if ``resumed``."""
-        as_stored = self.cells.scale > 0 and block.itemsize <= 8 and not np.ma.isMaskedArray(block)
-        read = self.cells.ordered if as_stored else lambda cells: (self.cells.as_float(cells), np.empty((0, 2)))
-        values, gaps = read(block)
-        earlier = None if before is None or resumed else read(before)[0]
-        edges = [0, *range(self.period - position % self.period, len(block), self.period), len(block)]
-        parts = [self._count(values[a:b], values[a - 1] if a else earlier, gaps) for a, b in pairwise(edges)]
-        counts = join(*(
-            Counts(*part[:3], {(position + start) // self.period: part.marks})
-            for start, part in zip(edges, parts, strict=False)
-        ))  # fmt: skip
+        # Stored numbers have the order of the physical ones unless the scale is negative, so they need no decoding.
+        as_stored = self.cells.scale > 0 and block.itemsize <= WIDEST_CELL and not np.ma.isMaskedArray(block)
+        values, codes = self._comparable(block, as_stored)
+        previous = None
+        if before is not None and not resumed:
+            previous, _ = self._comparable(before, as_stored)
+
+        # The marks are kept by period, so count each period's frames apart.
+        next_period = self.period - position % self.period
+        bounds = [0, *range(next_period, len(block), self.period), len(block)]
+        parts = []
+        for start, stop in pairwise(bounds):
+            counted = self._count(values[start:stop], previous, codes)
+            marks = {(position + start) // self.period: counted.marks}
+            parts.append(Counts(counted.tiles, counted.patches, counted.figures, marks))
+            previous = values[stop - 1]
+        counts = join(*parts)
+
         if as_stored:
             counts.figures[:] = counts.figures * self.cells.scale + self.cells.offset
         if resumed and before is not None:
-            again = self._count(self.cells.as_float(block[:1]), before, np.empty((0, 2)))
-            counts.tiles[0, OWN_TALLIES:] = again.tiles[0, OWN_TALLIES:]
-            counts.patches[0, _MOVED] = again.patches[0, _MOVED]
+            self._compare_first_frame(counts, block, before)
         return counts
 
-    def _count(self, values: np.ndarray, before: np.ndarray | None, gaps: np.ndarray) -> Counted:
-        return count_frames(values, before, gaps, tile_size(self.shape), self.ring)
+    def _comparable(self, cells: np.ndarray, as_stored: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The cells as the kernel compares them, and the ranges of their codes for missing values."""
+        if as_stored:
+            return self.cells.ordered(cells)
+        return self.cells.as_float(cells), _NO_CODES
+
+    def _compare_first_frame(self, counts: Counts, block: np.ndarray, before: np.ndarray) -> None:
+        """Fill in what depends on the frame before, which a stored audit keeps only in physical units."""
+        again = self._count(self.cells.as_float(block[:1]), before, _NO_CODES)
+        counts.tiles[0, OWN_TALLIES:] = again.tiles[0, OWN_TALLIES:]
+        counts.patches[0, _BETWEEN_FRAMES] = again.patches[0, _BETWEEN_FRAMES]
+
+    def _count(self, values: np.ndarray, before: np.ndarray | None, codes: np.ndarray) -> Counted:
+        return count_frames(values, before, codes, tile_size(self.shape), self.ring)
 
     def variables(self, counts: Counts, history: np.ndarray) -> dict[str, np.ndarray]:
         """The variables along time. ``history`` holds the tiles of the frames just before."""
-        contrasts = contrast_frames(np.concatenate([history, counts.tiles]), len(history), RECIPES, GROUPS)
-        contrasts[..., :-1] = np.rint(STEPS_PER_UNIT * np.arcsinh(contrasts[..., :-1]))
-        k, n = np.einsum("ft,mst->sfm", counts.tiles.sum(axis=(2, 3), dtype=np.int64), RECIPES)
-        shares = np.divide(k, n, out=np.full(k.shape, np.nan), where=n > 0).astype(np.float32)
+        tallies = counts.tiles.sum(axis=(-2, -1), dtype=np.int64)
+        hits, cases = np.einsum("ft,mst->sfm", tallies, RECIPES)  # frame, tally, measure, side
+        shares = np.divide(hits, cases, out=np.full(hits.shape, np.nan), where=cases > 0)
+        frozen = self._frozen(counts.tiles)
         return {
             "n_cells": counts.patches[:, 0, 0].copy(),
             **dict(zip(FIGURES, counts.figures.T, strict=True)),
-            **dict(zip(NAMES, shares.T, strict=True)),
+            **dict(zip(NAMES, shares.astype(np.float32).T, strict=True)),
             "checksum": _checksum(counts.tiles[:, :OWN_TALLIES]),
-            "active": _by_region(counts.tiles[:, TALLIES.index("active")]),
-            "n_cases": n.astype(np.int32),
-            "patches": np.concatenate([counts.patches[:, 1:], self._frozen(counts.tiles)[:, None]], axis=1),
-            "contrasts": contrasts.astype(np.int16),
+            "active": _by_region(_tally(counts.tiles, "active")),
+            "n_cases": cases.astype(np.int32),
+            "patches": np.concatenate([counts.patches[:, 1:], frozen[:, None]], axis=1),
+            "contrasts": _contrasts(counts.tiles, history),
         }
 
     def _frozen(self, tiles: np.ndarray) -> np.ndarray:
-        x_pairs, y_pairs, changed = (tiles[:, TALLIES.index(name)] for name in ("x_pairs", "y_pairs", "changed"))
-        frozen = (np.minimum(x_pairs, y_pairs) >= _FROZEN_PAIRS) & (changed == 0)
-        columns = [((x_pairs + y_pairs) * frozen).sum(axis=(1, 2))]
-        for axis, size, tile in zip((2, 1), self.shape, tile_size(self.shape), strict=True):
-            along = frozen.any(axis=axis)
-            end = (along.shape[1] - along[:, ::-1].argmax(axis=1)) * tile
-            columns += [along.argmax(axis=1) * tile, np.minimum(end, size) - 1]
-        return np.where(columns[0] > 0, columns, 0).T.astype(np.int32)
+        """For each frame, the patch of tiles that have structure and did not change. Its size counts their pairs."""
+        x_pairs = _tally(tiles, "x_pairs")
+        y_pairs = _tally(tiles, "y_pairs")
+        has_structure = np.minimum(x_pairs, y_pairs) >= FROZEN_PAIRS
+        frozen = has_structure & (_tally(tiles, "changed") == 0)
+        size = np.sum((x_pairs + y_pairs) * frozen, axis=(1, 2))
+
+        tile_rows, tile_columns = tile_size(self.shape)
+        top, bottom = _extent(frozen.any(axis=2), tile_rows, self.shape[0])
+        left, right = _extent(frozen.any(axis=1), tile_columns, self.shape[1])
+        patch = np.where(size > 0, [size, top, bottom, left, right], 0)
+        return patch.T.astype(np.int32)
 
     def maps(self, earlier: np.ndarray | None, marks: np.ndarray | None) -> np.ndarray:
         """The maps (1, mark, y, x) of a period, from its stored periods and its new counts."""
@@ -123,24 +159,52 @@ class Counter:
         return total
 
 
+def _tally(tiles: np.ndarray, name: str) -> np.ndarray:
+    return tiles[:, TALLIES.index(name)]
+
+
+def _extent(chosen: np.ndarray, tile: int, cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each frame, the first and last cell of the chosen tiles along one axis."""
+    first_tile = chosen.argmax(axis=1)
+    stop_tile = chosen.shape[1] - chosen[:, ::-1].argmax(axis=1)
+    return first_tile * tile, np.minimum(stop_tile * tile, cells) - 1
+
+
+def _contrasts(tiles: np.ndarray, history: np.ndarray) -> np.ndarray:
+    """The contrasts as small integers. Their last part is the number of a window, and stays as it is."""
+    contrasts = contrast_frames(np.concatenate([history, tiles]), len(history), RECIPES, GROUPS)
+    sizes = contrasts[..., :-1]
+    sizes[:] = np.rint(STEPS_PER_UNIT * np.arcsinh(sizes))
+    return contrasts.astype(np.int16)
+
+
 def _by_region(tiles: np.ndarray) -> np.ndarray:
     """The square root of the sum in each region, rounded up to fit a byte."""
-    rows, columns = ((regions_along(size) == np.arange(SIDE)[:, None]).astype(np.float64) for size in tiles.shape[1:])
-    return np.minimum(np.ceil(np.sqrt(rows @ tiles @ columns.T)), 255).astype(np.uint8)
+    regions = np.arange(SIDE)[:, None]
+    rows = (regions_along(tiles.shape[1]) == regions).astype(np.float64)
+    columns = (regions_along(tiles.shape[2]) == regions).astype(np.float64)
+    roots = np.ceil(np.sqrt(rows @ tiles @ columns.T))
+    return np.minimum(roots, np.iinfo(np.uint8).max).astype(np.uint8)
 
 
 def _checksum(tiles: np.ndarray) -> np.ndarray:
     """A number for each frame that changes with the order of its cells, also if the frame is only mirrored."""
-    factors = mix(np.arange(np.prod(tiles.shape[1:]), dtype=np.uint64)).astype(np.int32) | 1
-    return np.einsum("ftyx,tyx->f", tiles, factors.reshape(tiles.shape[1:]))
+    shape = tiles.shape[1:]
+    positions = np.arange(math.prod(shape), dtype=np.uint64)
+    factors = mix(positions).astype(np.int32) | 1  # odd, so that no change of one tally is lost
+    return np.einsum("ftyx,tyx->f", tiles, factors.reshape(shape))
 
 
 def join(*parts: Counts) -> Counts:
     """Counts of consecutive blocks as one."""
     if len(parts) == 1:
         return parts[0]
-    tiles, patches, figures = (np.concatenate([part[k] for part in parts]) for k in range(3))
-    return Counts(tiles, patches, figures, join_marks([part.marks for part in parts]))
+    return Counts(
+        tiles=np.concatenate([part.tiles for part in parts]),
+        patches=np.concatenate([part.patches for part in parts]),
+        figures=np.concatenate([part.figures for part in parts]),
+        marks=join_marks([part.marks for part in parts]),
+    )
 
 
 def join_marks(parts: Sequence[Marks]) -> Marks:
@@ -154,4 +218,7 @@ def join_marks(parts: Sequence[Marks]) -> Marks:
 
 def history_after(counts: Counts, history: np.ndarray | None = None) -> np.ndarray:
     """The tiles that the next frames are compared with. ``history`` is needed unless there are enough new ones."""
-    return np.concatenate([*([] if history is None else [history]), counts.tiles[-HISTORY:]])[-HISTORY:]
+    parts = [counts.tiles[-HISTORY:]]
+    if history is not None:
+        parts.insert(0, history)
+    return np.concatenate(parts)[-HISTORY:]

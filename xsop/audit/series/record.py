@@ -1,7 +1,6 @@
-"""One series of frames of an audit, in memory, as the checks see it."""
+"""One series of frames of a stored audit, in memory, as the checks see it."""
 
 import functools
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,22 +9,31 @@ import xarray as xr
 from xsop.audit.measure.blocks import PATCHES
 from xsop.audit.measure.dataset import AuditInfo
 from xsop.audit.measure.measures import NAMES
-from xsop.cube.earth import axis_values, lon_lat, sweep_of
+from xsop.audit.series.seasons import Folding, cycle_foldings, natural_season
+from xsop.cube.earth import Sweep, sweep_of
 from xsop.results.audit import Box
 from xsop.results.timeline import Timeline
 
-STRUCTURED = 50  # squares that are not flat, for a frame to count as more than dry
+STRUCTURED_SQUARES = 50  # that are not flat, for a frame to count as more than dry
+STRUCTURED_SQUARES_OF_TINY_GRID = 6  # a tiny grid needs half of its squares, but at least these
+NEARLY_WHOLE_GRID = 0.9  # a box of this share says nothing about the place
+SAME_PLACE = 4  # cells between two boxes that still count as one place
+
+MAX_DWELL = 4  # frames
+# Where rain holds a cell for less than the first number of frames, one storm can take the place of another between
+# two frames. From the second number on it cannot.
+FLEETING_DWELL = (1.15, 1.35)
+MAX_CAUTION = 1.4
+FRAMES_TO_KNOW_STORMS = 100  # with structure; in a longer archive the tail of the scores holds such storms
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """``data`` has no further dimensions. The checks add a sentence to ``skipped`` for what they leave out."""
+    """``data`` has no further dimensions. ``record["mean"]`` gives a stored variable as a NumPy array."""
 
     data: xr.Dataset
     info: AuditInfo
     time: Timeline
-    threshold: float
-    skipped: list[str]
 
     def __len__(self) -> int:
         return len(self.time)
@@ -38,98 +46,121 @@ class Record:
         """Cells along y and x."""
         return self.info.grid.shape
 
+    @functools.cached_property
+    def sweep(self) -> Sweep | None:
+        """The radar's geometry, if the grid is a polar sweep."""
+        grid = self.info.grid
+        return sweep_of(self.data, grid.y_dim, grid.x_dim)
+
+    @functools.cached_property
+    def season(self) -> Folding | None:
+        """The frames by the natural day or year, where that moves the fields from frame to frame."""
+        return natural_season(self.time)
+
+    @functools.cached_property
+    def foldings(self) -> tuple[Folding, ...]:
+        """The frames by each period in which a fault could be seen to recur."""
+        return tuple(cycle_foldings(self.time))
+
+    def without_season(self, values: np.ndarray) -> np.ndarray:
+        """A series along time, less its natural day or year."""
+        return self.season.removed(values) if self.season else values
+
     def cases(self, measure: str) -> np.ndarray:
-        """The n of a measure in each frame."""
+        """The number of cases behind a measure's share, in each frame."""
         return self["n_cases"][:, NAMES.index(measure)]
+
+    @property
+    def complete_squares(self) -> np.ndarray:
+        """In each frame, the 2 x 2 squares that have data in all their cells."""
+        return self.cases("activity")
+
+    @property
+    def active_squares(self) -> np.ndarray:
+        """In each frame, the 2 x 2 squares that are not flat. A dry frame has none."""
+        return self.cases("ties")
+
+    @property
+    def changed_cells(self) -> np.ndarray:
+        """In each frame, the cells that differ from the frame before."""
+        return self.cases("rise")
 
     @functools.cached_property
     def structured(self) -> np.ndarray:
-        """The frames that show something: they are neither empty nor (nearly) dry."""
-        return self.cases("ties") >= min(STRUCTURED, max(self.cases("activity").max() // 2, 6))
+        """Whether each frame shows something: it is neither empty nor nearly dry."""
+        half_of_grid = self.complete_squares.max() // 2
+        needed = np.clip(half_of_grid, STRUCTURED_SQUARES_OF_TINY_GRID, STRUCTURED_SQUARES)
+        return self.active_squares >= needed
+
+    @functools.cached_property
+    def stale(self) -> np.ndarray:
+        """Whether each frame equals the one before, wherever both hold data. Dry frames do not count."""
+        overlaps = self.cases("persistence") >= self.active_squares
+        return self.structured & overlaps & (self.changed_cells == 0)
 
     @functools.cached_property
     def floor(self) -> float | None:
-        """The least value of most frames, such as no rain, if they share one."""
-        least = self["minimum"][self["n_cells"] > 0]
-        if least.size < 2:
+        """The lowest value of most frames, such as no rain, if they share one."""
+        has_data = self["n_cells"] > 0
+        lowest = self["minimum"][has_data]
+        if lowest.size < 2:
             return None
-        usual = np.sort(least)[least.size // 2]
-        return float(usual) if np.mean(least == usual) > 0.5 and np.isfinite(usual) else None
+        usual = np.sort(lowest)[lowest.size // 2]
+        is_shared = np.mean(lowest == usual) > 0.5
+        return float(usual) if is_shared and np.isfinite(usual) else None
 
     @functools.cached_property
     def dwell(self) -> float:
-        """For about how many frames the weather holds a cell, from 1 to 4."""
-        kept = np.average(np.nan_to_num(self["persistence"]), weights=self.cases("persistence") + 1e-9)
-        return float(np.clip(0.5 / max(1 - kept, 1e-3), 1, 4))
+        """For about how many frames the weather holds a cell, from 1 to MAX_DWELL."""
+        weights = self.cases("persistence") + 1e-9  # they must not all be 0
+        kept_order = np.average(np.nan_to_num(self["persistence"]), weights=weights)
+        changed_order = max(1 - kept_order, 1e-3)
+        # Between two unrelated frames, half of the neighbours change their order.
+        return float(np.clip(0.5 / changed_order, 1, MAX_DWELL))
 
     @functools.cached_property
     def caution(self) -> float:
-        """By how much to raise the bar for what weather can mimic, where a short archive has not seen enough of it.
+        """A factor that raises the threshold for what weather can mimic.
 
-        That is so for rain whose frames lie so far apart that one storm can take the place of another.
+        It exceeds 1 for a short archive of rain whose frames lie far apart.
         """
-        fleeting = 0 if self.floor is None else float(np.clip((1.35 - self.dwell) / 0.2, 0, 1))
-        return 1 + 0.4 * fleeting * min(1, 100 / max(int(self.structured.sum()), 1))
+        if self.floor is None:
+            return 1.0
+        fleeting = np.interp(self.dwell, FLEETING_DWELL, [1, 0])
+        seen = max(int(self.structured.sum()), 1)
+        inexperience = min(1, FRAMES_TO_KNOW_STORMS / seen)
+        return float(1 + (MAX_CAUTION - 1) * fleeting * inexperience)
 
-    def sizes(self, patch: str) -> np.ndarray:
-        """The size of one of the patches in each frame."""
-        return self["patches"][:, PATCHES.index(patch), 0]
+    def patch_sizes(self, patch: str) -> np.ndarray:
+        """The size of one of the stored ``PATCHES`` in each frame."""
+        return self._patch(patch)[:, 0]
 
-    def box(self, patch: str, frames: int | np.ndarray) -> Box | None:
+    def patch_box(self, patch: str, frames: int | np.ndarray) -> Box | None:
         """The box around a patch in these frames; None if it is empty or spans nearly the whole grid."""
-        patches = np.atleast_2d(self["patches"][frames, PATCHES.index(patch)])
-        if not len(patches := patches[patches[:, 0] > 0]):
+        rows = np.atleast_2d(self._patch(patch)[frames])
+        size, top, bottom, left, right = rows.T
+        there = size > 0
+        if not there.any():
             return None
-        (top, left), (bottom, right) = patches[:, 1::2].min(axis=0), patches[:, 2::2].max(axis=0)
-        box = Box(int(top), int(bottom), int(left), min(int(right), self.shape[1] - 1))
-        return box if box.size < 0.9 * self.shape[0] * self.shape[1] else None
+        last_column = self.shape[1] - 1
+        box = Box(
+            top=int(top[there].min()),
+            bottom=int(bottom[there].max()),
+            left=int(left[there].min()),
+            right=min(int(right[there].max()), last_column),
+        )
+        return None if box.is_most_of(self.shape, NEARLY_WHOLE_GRID) else box
 
-    def by_place(self, patch: str, frames: np.ndarray) -> list[np.ndarray]:
+    def split_by_place(self, patch: str, frames: np.ndarray) -> list[np.ndarray]:
         """Consecutive frames, split where the patch jumps to another place."""
-        boxes = self["patches"][frames, PATCHES.index(patch), 1:]
-        apart = (boxes[1:, ::2] > boxes[:-1, 1::2] + 4) | (boxes[:-1, ::2] > boxes[1:, 1::2] + 4)
-        return np.split(frames, np.flatnonzero(apart.any(axis=1)) + 1)
+        boxes = self._patch(patch)[frames, 1:]
+        starts = boxes[:, ::2]  # top and left
+        ends = boxes[:, 1::2] + SAME_PLACE  # bottom and right
+        moved_on = starts[1:] > ends[:-1]
+        moved_back = starts[:-1] > ends[1:]
+        jumped = (moved_on | moved_back).any(axis=1)
+        return np.split(frames, np.flatnonzero(jumped) + 1)
 
-    @functools.cached_property
-    def place(self) -> Callable[[Box | None], str]:
-        """Words for a box, with a space before them. Many findings share theirs."""
-        grid = self.info.grid
-        coords = self.data.drop_vars(list(self.data.data_vars)).drop_dims([grid.time_dim], errors="ignore")
-        return functools.cache(functools.partial(_place, coords, grid.y_dim, grid.x_dim))
-
-    def value(self, number: float) -> str:
-        """A cell's value in a sentence, with enough digits to name it in ``missing=``."""
-        if not abs(number) < 3.5e38 or (abs(number) < 1e10 and number % 1 == 0):
-            return f"{number:.17g}"
-        single = np.float32(number)
-        return f"{float(str(single)) if float(single) == number else number:.10g}"
-
-    def frames(self, at: np.ndarray) -> tuple[str, bool]:
-        """The subject of a sentence about these frames, and whether it is singular."""
-        if len(at) == 1:
-            return f"The frame of {self.time.name(at[0])}", True
-        return f"{len(at):,} frames {self.time.between(at[0], at[-1])}", False
-
-
-def _place(coords: xr.Dataset, y: Hashable, x: Hashable, box: Box | None) -> str:
-    """A box by its bearing from the radar, its middle on Earth, or its cells."""
-    if box is None:
-        return ""
-    if (sweep := sweep_of(coords, y, x)) and (azimuths := axis_values(coords, sweep.azimuth)) is not None:
-        rays, gates = (box[:2], box[2:]) if sweep.azimuth == y else (box[2:], box[:2])
-        ranges = coords[sweep.range].values[list(gates)] * sweep.metres / 1000
-        bearing = _span(*(f"{azimuths[ray] % 360:.4g}°" for ray in rays))
-        return f" at azimuth {bearing}, {_span(*(f'{km:.0f}' for km in ranges))} km from the radar"
-    middle = lon_lat(coords, y, x, (box.top + box.bottom) / 2, (box.left + box.right) / 2) if coords.coords else None
-    if middle is not None and np.isfinite(middle).all():
-        lon, lat = map(float, middle)
-        return f" around {abs(lat):.2f}°{'NS'[lat < 0]} {abs(lon):.2f}°{'EW'[lon < 0]}"
-    rows, columns = (
-        f"{name}{'s' * (low != high)} {_span(str(low), str(high))}"
-        for name, low, high in (("row", *box[:2]), ("column", *box[2:]))
-    )
-    return f" in {rows}, {columns}"
-
-
-def _span(low: str, high: str) -> str:
-    return low if low == high else f"{low} to {high}"
+    def _patch(self, patch: str) -> np.ndarray:
+        """For each frame: size, top, bottom, left and right."""
+        return self["patches"][:, PATCHES.index(patch)]

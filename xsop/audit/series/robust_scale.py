@@ -1,4 +1,4 @@
-"""Scores: statistics scaled by what the archive itself shows to be ordinary.
+"""Scaling a statistic by what the archive itself shows to be ordinary, so that it becomes a score.
 
 A score of SURE is as rare as that many standard deviations would be if the statistic were normal, as far as the
 archive's own tail tells. The tail is carried on along a straight line against normal quantiles.
@@ -9,39 +9,86 @@ import pandas as pd
 from scipy.special import ndtri
 
 SURE = 6.0
-NORMAL = 1.15  # the 75% point of the size of a normal variable
-_MIDDLE = 0.6745  # and its median
+UPPER_QUARTILE = 0.75
+NORMAL_QUARTILE = 1.15  # the upper quartile of the size of a standard normal variable
+NORMAL_MEDIAN = 0.6745  # and its median
+
+UNKNOWN_SCALE = 4.0  # with no sample to learn from, only gross faults should score
+FRAMES_PER_INDEPENDENT_VALUE = 3  # comparisons that overlap in more frames tell less than their number
+SMALL_SAMPLE_MARGIN = 4  # a scale from n independent values is widened by this many n-ths
+
+# Sizes far beyond the bulk are faults, and must not widen the scale. The bulk ends this many times the distance
+# from the median to a quantile above it. The two rules agree for a normal tail, but a small sample has no 90% point.
+LARGE_SAMPLE = 60
+BULK_OF_LARGE_SAMPLE = (0.9, 7)
+BULK_OF_SMALL_SAMPLE = (UPPER_QUARTILE, 14)
+
+# The tail is read off as far out as a few values still lie, but between these shares from the top.
+VALUES_IN_TAIL = 4
+SMALLEST_TAIL = 0.025
+LARGEST_TAIL = 0.15
 
 
-def tail_scale(sizes: np.ndarray, usual: float = NORMAL, reach: int = 1) -> float:
+def tail_scale(sizes: np.ndarray, usual: float = NORMAL_QUARTILE, reach: int = 1) -> float:
     """What to divide a series of sizes by; at least 1. NaN marks frames without one.
 
-    ``usual`` is their 75% point where all is well. One fault raises the sizes up to ``reach`` frames away, and must
-    not hide itself: the greatest size is left out with its neighbours, and so are those far beyond the bulk.
+    ``usual`` is their upper quartile where all is well. One fault raises the sizes up to ``reach`` frames away.
     """
+    sample = _without_greatest(sizes, reach)
+    if sample.size < 2:
+        return UNKNOWN_SCALE
+    independent_values = sample.size / max(reach / FRAMES_PER_INDEPENDENT_VALUE, 1)
+    margin = 1 + SMALL_SAMPLE_MARGIN / independent_values
+
+    bulk = _bulk(sample)
+    tail_share = max(SMALLEST_TAIL, VALUES_IN_TAIL / bulk.size)
+    tail_share = min(tail_share, LARGEST_TAIL)
+    median, quartile, tail = np.quantile(bulk, [0.5, UPPER_QUARTILE, 1 - tail_share])
+
+    # Follow the line from the median through the tail, out to where a normal variable reaches SURE.
+    normal_tail = -ndtri(tail_share / 2)
+    slope = (tail - median) / (normal_tail - NORMAL_MEDIAN)
+    limit = median + slope * (SURE - NORMAL_MEDIAN)
+    scale = max(1, limit / SURE, quartile / usual)
+    return float(scale * margin)
+
+
+def _without_greatest(sizes: np.ndarray, reach: int) -> np.ndarray:
+    """The known sizes, less the greatest and its neighbours, so that one fault cannot hide itself."""
     known = np.isfinite(sizes)
     if known.any():
-        top = int(np.nanargmax(sizes))
-        known[max(top - reach, 0) : top + reach + 1] = False
-    sample = sizes[known]
-    count = sample.size / max(reach / 3, 1)  # overlapping comparisons tell less than their number
-    if sample.size < 2:
-        return 4.0
-    low, middle, high = np.quantile(sample, [0.5, 0.75, 0.9])
-    sample = sample[sample <= max(SURE, low + (7 * (high - low) if sample.size > 60 else 14 * (middle - low)))]
-    rare = min(max(0.025, 4 / sample.size), 0.15)
-    low, middle, high = np.quantile(sample, [0.5, 0.75, 1 - rare])
-    limit = low + (high - low) * (SURE - _MIDDLE) / (-ndtri(rare / 2) - _MIDDLE)
-    return float(max(1, limit / SURE, middle / usual) * (1 + 4 / count))
+        greatest = int(np.nanargmax(sizes))
+        start = max(greatest - reach, 0)
+        known[start : greatest + reach + 1] = False
+    return sizes[known]
 
 
-def running(values: np.ndarray, window: int, quantile: float = 0.5) -> np.ndarray:
-    """A quantile of the known values among the ``window`` around each."""
-    rolling = pd.Series(values).rolling(window, center=True, min_periods=1)
-    return (rolling.median() if quantile == 0.5 else rolling.quantile(quantile)).to_numpy()
+def _bulk(sample: np.ndarray) -> np.ndarray:
+    """The sample without what lies far beyond most of it."""
+    is_large = sample.size > LARGE_SAMPLE
+    quantile, distances = BULK_OF_LARGE_SAMPLE if is_large else BULK_OF_SMALL_SAMPLE
+    median, upper = np.quantile(sample, [0.5, quantile])
+    end = median + distances * (upper - median)
+    return sample[sample <= max(SURE, end)]
+
+
+def running_median(values: np.ndarray, window: int) -> np.ndarray:
+    """The median of the known values among the ``window`` around each."""
+    windows = pd.Series(values).rolling(window, center=True, min_periods=1)
+    return windows.median().to_numpy()
+
+
+def running_spread(values: np.ndarray, window: int) -> np.ndarray:
+    """The ``spread`` of the ``window`` values around each."""
+    sizes = pd.Series(np.abs(values))
+    windows = sizes.rolling(window, center=True, min_periods=1)
+    return windows.quantile(UPPER_QUARTILE).to_numpy() / NORMAL_QUARTILE
 
 
 def spread(values: np.ndarray) -> float:
     """A standard deviation about 0 that a few outliers do not move; NaN if no value is known."""
-    known = np.abs(values[np.isfinite(values)])
-    return float(np.quantile(known, 0.75)) / NORMAL if known.size else np.nan
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return np.nan
+    quartile = np.quantile(np.abs(known), UPPER_QUARTILE)
+    return float(quartile) / NORMAL_QUARTILE

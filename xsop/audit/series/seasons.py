@@ -1,15 +1,38 @@
-"""Folding a series by the hour, the day or the year."""
+"""Folding a series by the hour, the day, the month or the year."""
 
+import calendar
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from xsop.audit.series.robust_scale import spread
-from xsop.results.timeline import DAY, Period, Timeline
+from xsop.results.timeline import DAY, HOUR, LONGEST_MONTH, MINUTE, Period, Timeline
 
-LEAST_TURNS = 4  # of a period, before anything is said to recur
+MIN_TURNS = 4  # of a period, before anything is said to recur
+
+# For each period: the time steps in seconds between which a cycle can show, and the fewest phases that it needs.
+CYCLE_STEPS: dict[Period, tuple[float, float]] = {
+    "hour": (0, 0.6 * HOUR),
+    "day": (50, 0.1 * DAY),
+    "month": (0.9 * DAY, 11 * DAY),
+    "year": (0.9 * DAY, 11 * DAY),
+}
+MIN_PHASES: dict[Period, int] = {"hour": 2, "day": 12, "month": 28, "year": 36}
+
+DAILY_SEASON_STEPS = (DAY / 50, 0.6 * DAY)  # at shorter steps, the day moves too little from frame to frame
+MIN_YEARLY_SEASON_PHASES = 3
+MIN_DAILY_SEASON_PHASES = 2
+CLEARLY_LESS_SPREAD = 0.9  # a season is taken out only if it explains something, since that adds noise
+CLEARLY_WIDER = 1.3  # phases differ in width by this much by chance
+MIN_USUAL_WIDTH = 0.5  # scores narrower than this are quiet, however they compare
+
+# The width of a phase is a high quantile of its sizes. A few turns give only a lower one reliably.
+MANY_TURNS = 20
+WIDTH_OF_MANY_TURNS = 0.9
+WIDTH_OF_FEW_TURNS = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,55 +44,123 @@ class Folding:
     index: np.ndarray
 
     @classmethod
-    def of(cls, time: Timeline, period: Period, least_phases: int) -> "Folding | None":
-        """None unless there are that many phases, and most of them come round LEAST_TURNS times."""
-        if (phases := time.phases(period)) is None:
+    def of(cls, time: Timeline, period: Period, min_phases: int) -> "Folding | None":
+        """None unless there are that many phases, and most of them come round MIN_TURNS times."""
+        phase_of_frame = time.phases(period)
+        if phase_of_frame is None:
             return None
-        folding = cls(period, *np.unique(phases, return_inverse=True))
-        enough = np.bincount(folding.index) >= LEAST_TURNS
-        return folding if enough.sum() >= max(least_phases, len(enough) / 2) else None
-
-    @classmethod
-    def natural(cls, time: Timeline) -> "Folding | None":
-        """The cycle that nature itself drives hard from one frame to the next: the year, or else the day."""
-        if time.monthly:
-            return cls.of(time, "year", 3)
-        return cls.of(time, "day", 2) if DAY / 50 < time.step < 0.6 * DAY else None
+        phases, index = np.unique(phase_of_frame, return_inverse=True)
+        recurring = np.sum(np.bincount(index) >= MIN_TURNS)
+        if recurring < max(min_phases, len(phases) / 2):
+            return None
+        return cls(period, phases, index)
 
     @functools.cached_property
     def size(self) -> int:
         """How many phases there are."""
         return len(self.phases)
 
+    def phase_name(self, phase: int) -> str:
+        """Such as ":50" in the hour, "04:45" in the day, "1" in the month, or "1 January" in the year."""
+        value = int(self.phases[phase])
+        if self.period == "hour":
+            minute, second = divmod(value, MINUTE)
+            needs_seconds = self.size > HOUR // MINUTE
+            return f":{minute:02}:{second:02}" if needs_seconds else f":{minute:02}"
+        if self.period == "day":
+            hour, seconds = divmod(value, HOUR)
+            return f"{hour:02}:{seconds // MINUTE:02}"
+        if self.period == "month":
+            return str(value + 1)
+        month, day = divmod(value, LONGEST_MONTH)
+        return f"{day + 1} {calendar.month_name[month + 1]}"
+
     def quantiles(self, values: np.ndarray, quantile: float) -> np.ndarray:
         """A quantile of the known values in each phase."""
-        return pd.Series(values).groupby(self.index).quantile(quantile).to_numpy()
+        by_phase = pd.Series(values).groupby(self.index)
+        return by_phase.quantile(quantile).to_numpy()
+
+    def medians(self, values: np.ndarray) -> np.ndarray:
+        """The median of the known values in each phase; 0 where there is none."""
+        return np.nan_to_num(self.quantiles(values, 0.5))
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """The mean of the known values in each phase; 0 where there is none."""
-        return np.bincount(self.index, np.nan_to_num(values), self.size) / np.maximum(self.counts(values), 1)
+        sums = np.bincount(self.index, np.nan_to_num(values), self.size)
+        return sums / np.maximum(self.counts(values), 1)
 
     def counts(self, values: np.ndarray) -> np.ndarray:
         """The number of known values in each phase."""
-        return np.bincount(self.index[np.isfinite(values)], minlength=self.size)
+        known = np.isfinite(values)
+        return np.bincount(self.index[known], minlength=self.size)
 
     def removed(self, values: np.ndarray) -> np.ndarray:
-        """Each value less the median of the others in its phase, if that leaves clearly less spread."""
+        """The values without this season, if that leaves clearly less spread. Otherwise they stay as they are."""
+        rest = values.copy()
+        rest -= self._median_of_others(values)
+        if spread(rest) < CLEARLY_LESS_SPREAD * spread(values):
+            return rest
+        return values
+
+    def _median_of_others(self, values: np.ndarray) -> np.ndarray:
+        """For each value, the median of the others in its phase; 0 if they are too few."""
         known = np.flatnonzero(np.isfinite(values))
         order = known[np.lexsort((values[known], self.index[known]))]
-        counts, phase, ranked = self.counts(values), self.index[order], values[order]
-        first, others = (np.cumsum(counts) - counts)[phase], counts[phase] - 1
-        own = np.arange(order.size) - first
-        middles = [np.minimum(first + k + (k >= own), first + others) for k in ((others - 1) // 2, others // 2)]
-        rest = values.copy()
-        rest[order] -= np.where(others >= LEAST_TURNS - 1, (ranked[middles[0]] + ranked[middles[1]]) / 2, 0)
-        return rest if spread(rest) < 0.9 * spread(values) else values
+        ranked = values[order]
+        phase = self.index[order]
+
+        counts = self.counts(values)
+        phase_start = (np.cumsum(counts) - counts)[phase]
+        others = counts[phase] - 1
+        own_rank = np.arange(order.size) - phase_start
+
+        def other_value(rank: np.ndarray) -> np.ndarray:
+            skipping_own = rank + (rank >= own_rank)
+            return ranked[phase_start + np.minimum(skipping_own, others)]
+
+        lower = other_value((others - 1) // 2)
+        upper = other_value(others // 2)
+        medians = np.zeros_like(values)
+        medians[order] = np.where(others >= MIN_TURNS - 1, (lower + upper) / 2, 0)
+        return medians
 
     def excess(self, values: np.ndarray) -> np.ndarray:
         """For each frame, how much wider its phase spreads than the usual phase; at least 1."""
         counts = self.counts(values)
-        if not (counts >= LEAST_TURNS).any():
+        recurs = counts >= MIN_TURNS
+        if not recurs.any():
             return np.ones(len(values))
-        widths = self.quantiles(np.abs(values), 0.9 if np.median(counts) >= 20 else 0.6)
-        ratio = widths / max(np.median(widths[counts >= LEAST_TURNS]), 0.5)
-        return np.where((counts >= LEAST_TURNS) & (ratio > 1.3), ratio, 1)[self.index]
+        has_many_turns = np.median(counts) >= MANY_TURNS
+        quantile = WIDTH_OF_MANY_TURNS if has_many_turns else WIDTH_OF_FEW_TURNS
+        widths = self.quantiles(np.abs(values), quantile)
+        usual_width = max(np.median(widths[recurs]), MIN_USUAL_WIDTH)
+        ratio = widths / usual_width
+        is_wider = recurs & (ratio > CLEARLY_WIDER)
+        return np.where(is_wider, ratio, 1)[self.index]
+
+
+@dataclass(frozen=True, eq=False)
+class Recurrence:
+    """When a fault recurs. ``phases`` are positions in those of the folding."""
+
+    folding: Folding
+    phases: np.ndarray
+
+
+def natural_season(time: Timeline) -> Folding | None:
+    """The cycle that nature itself drives hard from one frame to the next: the year, or else the day."""
+    if time.monthly:
+        return Folding.of(time, "year", MIN_YEARLY_SEASON_PHASES)
+    shortest, longest = DAILY_SEASON_STEPS
+    if shortest < time.step < longest:
+        return Folding.of(time, "day", MIN_DAILY_SEASON_PHASES)
+    return None
+
+
+def cycle_foldings(time: Timeline) -> Iterator[Folding]:
+    """The periods that the archive is long and dense enough for, shortest first."""
+    for period, (shortest, longest) in CYCLE_STEPS.items():
+        if shortest < time.step < longest:
+            folding = Folding.of(time, period, MIN_PHASES[period])
+            if folding:
+                yield folding

@@ -23,9 +23,9 @@ from xsop.io.paths import Place
 from xsop.plot.audit import timeline
 from xsop.plot.audit.evidence import Evidence, Picture
 from xsop.plot.audit.field import ShownField
-from xsop.plot.audit.kinds import LOOKS, is_step, tallied
 from xsop.plot.audit.views import needed_frames, review_sweep
-from xsop.results.audit import NOUNS, Finding, Kind, Review
+from xsop.results.audit import Finding, Review
+from xsop.results.kinds import KINDS, Kind
 from xsop.results.timeline import Timeline
 from xsop.version import __version__
 
@@ -94,7 +94,9 @@ def render_report(review: Review, field: object = None, source: str = "") -> str
         facts=_facts(review),
         verdict=[_clipped(sentence) for sentence in review.verdict],
         chips=[
-            (kind, tallied(kind, counts[kind]), anchors.get(kind, f"more-{kind}")) for kind in LOOKS if counts[kind]
+            (kind, KINDS[kind].counted(counts[kind]), anchors.get(kind, f"more-{kind}"))
+            for kind in KINDS
+            if counts[kind]
         ],
         timeline=overview,
         pins=pins,
@@ -103,8 +105,7 @@ def render_report(review: Review, field: object = None, source: str = "") -> str
         skipped=review.skipped,
         has_frames=field is not None,
         threshold=f"{review.threshold:g}",
-        looks=LOOKS,
-        nouns={kind: words[0] for kind, words in NOUNS.items()},
+        kinds=KINDS,
         version=__version__,
     )
 
@@ -139,11 +140,11 @@ def _cards(evidence: Evidence) -> list[Entry]:
 
 def _rests(evidence: Evidence, shown: set[int]) -> list[Rest]:
     findings, rests = evidence.review.findings, []
-    for kind in LOOKS:
+    for kind in KINDS:
         alike = {rank: finding for rank, finding in enumerate(findings, 1) if finding.kind == kind}
         if ranks := [rank for rank in alike if rank not in shown]:
             rows = [_entry(evidence.review, rank, alike[rank]) for rank in ranks[:_MOST_ROWS]]
-            title = tallied(kind, len(ranks)).replace(" ", " more ", int(len(ranks) < len(alike)))
+            title = KINDS[kind].counted(len(ranks)).replace(" ", " more ", int(len(ranks) < len(alike)))
             rests.append(Rest(kind, title, rows, len(ranks) - len(rows), _png(evidence.tally([*alike.values()]))))
     return rests
 
@@ -180,13 +181,14 @@ def _png(picture: Picture | None) -> Png | None:
 def _entry(review: Review, rank: int, finding: Finding) -> Entry:
     where = ", ".join(f"{dim} {review.audit.get_index(dim)[k]}" for dim, k in finding.at.items())
     score = f"score {finding.score:.1f}" if np.isfinite(finding.score) else "exact"
-    return Entry(rank, finding.kind, _clipped(finding.message), _when(review.time, finding), _clipped(where), score)
+    message = _clipped(review.messages[finding])
+    return Entry(rank, finding.kind, message, _when(review.time, finding), _clipped(where), score)
 
 
 def _when(time: Timeline, finding: Finding) -> str:
     labels = finding.span or time.labels[[finding.first, finding.last]]
     names = dict.fromkeys(time.spell(label) for label in labels if not pd.isna(label))
-    return "from " * is_step(finding) + " to ".join(names)
+    return "from " * finding.is_step + " to ".join(names)
 
 
 def _facts(review: Review) -> list[tuple[str, str]]:

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xsop.plot.audit.clock import Clock
-from xsop.plot.audit.kinds import LOOKS, is_step, tallied
 from xsop.plot.audit.sheet import WIDTH
 from xsop.plot.axes import LINE, label_of
-from xsop.results.audit import Finding, Kind, Review
+from xsop.results.audit import Finding, Review
+from xsop.results.kinds import KINDS, Kind
 
 _COLUMNS = 800  # a longer series is drawn as its range in each
 _MOST_LINES = 6
@@ -108,11 +108,11 @@ def draw_series(ax: Axes, clock: Clock, series: xr.DataArray, frames: slice = sl
 
 def mark(ax: Axes, clock: Clock, finding: Finding, series: xr.DataArray) -> None:
     """Show a finding on its measure: a line at a break, and rings around frames."""
-    colour, t = LOOKS[finding.kind].colour, clock.numbers
+    colour, t = KINDS[finding.kind].colour, clock.numbers
     frames = finding.touched
-    if is_step(finding):
+    if finding.is_step:
         ax.axvline((t[finding.first] + t[max(finding.first - 1, 0)]) / 2, color=colour, linewidth=1.2)
-    elif finding.kind in ("gap", "file", "fixed"):
+    elif KINDS[finding.kind].picture in ("times", "maps"):
         return
     elif frames.size > 30 and finding.frames is None:
         ax.axvspan(t[finding.first], t[finding.last], color=colour, alpha=0.13, linewidth=0)
@@ -137,7 +137,7 @@ def tidy(ax: Axes, title: str) -> None:
 def _lanes(review: Review, clock: Clock) -> list[_Lane]:
     """A lane for each kind, and a few more for cycles and fixed features that would hide each other."""
     lanes = []
-    for kind in LOOKS:
+    for kind in KINDS:
         own = {rank: clock.span(finding) for rank, finding in enumerate(review.findings, 1) if finding.kind == kind}
         rows: list[Spans] = [{} for _ in range(_MOST_LANES if kind in _LASTING else 1)]
         for rank, span in own.items():
@@ -146,7 +146,7 @@ def _lanes(review: Review, clock: Clock) -> list[_Lane]:
                     row for row in rows[:-1] if all(end < span[0] or start > span[1] for start, end in row.values())
                 )
                 next(free, rows[-1])[rank] = span
-        lanes += [_Lane(kind, tallied(kind, len(own)), rows[0])] if own else []
+        lanes += [_Lane(kind, KINDS[kind].counted(len(own)), rows[0])] if own else []
         lanes += [_Lane(kind, "", row) for row in rows[1:] if row]
     return lanes
 
@@ -154,7 +154,7 @@ def _lanes(review: Review, clock: Clock) -> list[_Lane]:
 def _draw_lanes(ax: Axes, lanes: Sequence[_Lane], ranks: Collection[int]) -> None:
     room = float(np.ptp(ax.get_xlim()))
     for lane, (kind, _, timed) in enumerate(lanes):
-        colour = LOOKS[kind].colour
+        colour = KINDS[kind].colour
         bars = [(start - room / 1200, end - start + room / 600) for start, end in timed.values()]
         ax.axhline(lane, color="#e8ebee", linewidth=0.6, zorder=1)
         ax.broken_barh(bars, (lane - 0.22, 0.44), color=colour, alpha=0.4 if kind in _LASTING else 0.8, linewidth=0)

@@ -10,12 +10,12 @@ from matplotlib import colors
 
 from xsop.cube.earth import Sweep, sweep_of
 from xsop.plot.audit.field import LARGE, ShownField
-from xsop.plot.audit.kinds import LOOKS, is_step
 from xsop.plot.audit.panels import Panel, Row
 from xsop.plot.audit.scales import Scale, field_scale, map_scale, signed_scale
 from xsop.plot.audit.windows import around, busiest
 from xsop.plot.axes import plain
 from xsop.results.audit import Box, Finding, Review
+from xsop.results.kinds import KINDS
 
 _TEXTURE = ("roughness", "direction", "grain", "row_stripes", "column_stripes")
 _LEVEL = ("rise", "mean")
@@ -32,14 +32,14 @@ class View(NamedTuple):
 
 def shown_frame(finding: Finding) -> int:
     """The frame that shows a finding best."""
-    if finding.example is not None and not is_step(finding):
+    if finding.example is not None and not finding.is_step:
         return finding.example
     return (finding.first + finding.last) // 2 if finding.maps else finding.first
 
 
 def needed_frames(finding: Finding, count: int) -> list[int]:
     """The frames that the views of a finding read, in an archive of ``count`` frames."""
-    if finding.maps or finding.kind in ("gap", "file"):
+    if finding.maps or KINDS[finding.kind].picture == "times":
         return [shown_frame(finding)] * bool(finding.maps)
     frames = [*_roles(finding, count)]
     return frames + [k - 1 for k in frames if k and finding.measure in _LEVEL]
@@ -60,12 +60,12 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
     code = float(extreme.reduce(images[shown], None)) if extreme else None
     scale = field_scale(list(images.values()), field.label, field.no_echo, code)
     panels = [
-        Panel(_title(review, roles[k], k), cells, scale, k >= shown if is_step(finding) else not roles[k])
+        Panel(_title(review, roles[k], k), cells, scale, k >= shown if finding.is_step else not roles[k])
         for k, cells in images.items()
     ]
     if code is not None:
         panels = [panel._replace(rings=_few_cells(panel.cells == code)) for panel in panels]
-    caption = "Frames before and after the change." if is_step(finding) else "The frame and its neighbours."
+    caption = "Frames before and after the change." if finding.is_step else "The frame and its neighbours."
     caption += "" if scale.code is None else f" Cells with the value {scale.code:.6g} are pink."
     if finding.kind == "repeat" and shown - 1 in images:
         panels.append(_sameness(images[shown - 1], images[shown]))
@@ -73,7 +73,7 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
     if finding.measure in _LEVEL and finding.kind != "repeat" and len(images) > 1 and top.window.size < LARGE:
         return View([top, _changes(top, finding, field, images)], f"{caption} Beneath, each less the frame before it.")
     window = around(finding.box, review.shape, bool(review_sweep(review))) if finding.box else None
-    close_up = finding.kind in ("break", "cycle", "frame") and finding.measure != "activity"
+    close_up = KINDS[finding.kind].picture == "detail" and finding.measure != "activity"
     others = [cells for k, cells in images.items() if roles[k] and k != shown]
     if (window is None or finding.measure in _TEXTURE) and close_up and others:
         window = busiest(_interest(images[shown], others, finding), finding.box)
@@ -108,7 +108,7 @@ def feature_view(review: Review, finding: Finding, field: ShownField | None) -> 
 def _roles(finding: Finding, count: int) -> dict[int, str]:
     """The frames to show. Those that the finding is not about have a word."""
     first, last, shown = finding.first, finding.last, shown_frame(finding)
-    if is_step(finding):  # frames that lie one reach apart are of one season
+    if finding.is_step:  # frames that lie one reach apart are of one season
         far = max(finding.reach, 2) if finding.kind == "break" else 1
         roles = dict.fromkeys((max(first - far, 0), first - 1), "before")
         roles |= dict.fromkeys((first, min(first + far - 1, count - 1)), "after")
@@ -191,7 +191,7 @@ def _interest(image: np.ndarray, others: Sequence[np.ndarray], finding: Finding)
 
 def _sameness(before: np.ndarray, image: np.ndarray) -> Panel:
     same = np.where(np.isnan(image), np.nan, (image == before) * (1 + (image > np.fmin.reduce(image, None))))
-    cmap, names = colors.ListedColormap(["#9ecae1", "white", LOOKS["repeat"].colour]), ("changed", "lowest", "equal")
+    cmap, names = colors.ListedColormap(["#9ecae1", "white", KINDS["repeat"].colour]), ("changed", "lowest", "equal")
     return Panel("against the frame before", same, Scale(cmap, colors.Normalize(-0.5, 2.5), "", names))
 
 
