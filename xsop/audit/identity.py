@@ -10,15 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsop.audit.checks.fixed_features import FixedFeature
 from xsop.audit.maps.features import CLAIM
 from xsop.audit.maps.shapes import grown
 from xsop.results.audit import Box, Finding, Review
 
-# A feature is an earlier one if this share of its cells lies on it. A spoke that crosses a spot has less.
-SHARED_CELLS = 0.25
-# It has only grown if it has the same shape, and holds this share of the earlier one.
-KEPT_CELLS = 0.5
+# A feature is an earlier one if this share of its cells lies on it. A spoke that crosses a spot has far less.
+SHARED_CELLS = 0.5
 
 
 class Footprint(NamedTuple):
@@ -29,7 +26,6 @@ class Footprint(NamedTuple):
     last: int
     box: Box
     cells: np.ndarray | None = None  # within the box
-    shape: str = ""  # of a fixed feature
     slack: int = 0  # frames by which its date may have moved
     anytime: bool = False  # its subject alone says which it is
 
@@ -46,7 +42,6 @@ def footprints(review: Review, finding: Finding) -> list[Footprint]:
             member.last,
             box=member.box or Box.whole(review.shape),
             cells=member.cells,
-            shape=member.symptom.shape if isinstance(member.symptom, FixedFeature) else "",
             slack=_slack(member),
             anytime=is_file,
         )
@@ -63,16 +58,14 @@ def _slack(finding: Finding) -> int:
 
 
 def same_cause(new: Footprint, earlier: Footprint) -> bool:
-    """Whether they meet in time and place. A fault that has only grown or shrunk is the same."""
+    """Whether they meet in time and place. A fault that has only shrunk, or grown a little, or gone on, is the same."""
     if new.subject != earlier.subject:
         return False
     if not _meets_in_time(new, earlier.first, earlier.last):
         return False
     if new.cells is None or earlier.cells is None:
         return new.box.meets(earlier.box)
-    if _share_on(new, earlier) >= SHARED_CELLS:
-        return True
-    return new.shape == earlier.shape and _share_on(earlier, new) >= KEPT_CELLS
+    return _share_on(new, earlier) >= SHARED_CELLS
 
 
 def _meets_in_time(new: Footprint, first: int | np.ndarray, last: int | np.ndarray) -> np.ndarray:

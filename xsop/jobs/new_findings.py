@@ -23,9 +23,7 @@ class ReportedFinding(NamedTuple):
     first: int
     last: int
     box: tuple[int, ...] | None
-    # Version 0.2 did not save these two.
-    cells: str = ""  # a bit for each cell of the box, as base64
-    shape: str = ""
+    cells: str = ""  # a bit for each cell of the box, as base64; version 0.2 did not save them
 
 
 def reported(review: Review) -> list[ReportedFinding]:
@@ -38,7 +36,6 @@ def reported(review: Review) -> list[ReportedFinding]:
             last=time_keys[footprint.last],
             box=footprint.box,
             cells=_as_text(footprint.cells),
-            shape=footprint.shape,
         )
         for finding in review.findings
         for footprint in footprints(review, finding)
@@ -67,7 +64,6 @@ def _footprint(old: ReportedFinding, positions: dict[int, int], review: Review) 
         last=positions.get(old.last, len(review.time)),
         box=box,
         cells=_as_cells(old.cells, box),
-        shape=old.shape,
     )
 
 
