@@ -10,8 +10,8 @@ from archives import assert_same_chart, rain, stored
 
 import xsop
 from xsop.io.archive import blocks, headers
-from xsop.jobs import sources
 from xsop.jobs.chart import ChartTask
+from xsop.jobs.sources import files
 
 CUBE = rain(12, (10, 12))
 APPEND = ("in", "-o", "c.nc", "--append")
@@ -184,8 +184,8 @@ def test_remote_files_beyond_the_scratch_space_are_taken_in_portions(xsop_chart,
     for k, name in enumerate(names):
         CUBE[k : k + 1].to_netcdf(f"in/{name}.nc")
     monkeypatch.setenv("XSOP_SCRATCH_GB", str(8 * 3.5 * os.path.getsize("in/0.nc") / 1e9))
-    sizes, read = [], sources.read_headers
-    monkeypatch.setattr(sources, "read_headers", lambda paths, *args: sizes.append(len(paths)) or read(paths, *args))
+    sizes, read = [], files.read_headers
+    monkeypatch.setattr(files, "read_headers", lambda paths, *args: sizes.append(len(paths)) or read(paths, *args))
     result = xsop_chart(f"local://{Path.cwd()}/in/*.nc", *APPEND[1:])
     assert not result.err and "12 frames of" in result.out
     assert max(sizes) < sum(sizes) == 12 or names[0]

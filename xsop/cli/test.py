@@ -53,7 +53,7 @@ def _run(
     from xsop.io.output.atomic import check_output, dataset_format, save_csv, save_dataset
     from xsop.io.paths import full_name
     from xsop.jobs.chart import open_regions
-    from xsop.jobs.sources import Files
+    from xsop.jobs.sources.files import Files
     from xsop.options import check_number
     from xsop.progress import compute
 

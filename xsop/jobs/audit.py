@@ -18,11 +18,11 @@ from xsop.io.formats.common.base import LockedFile, OtherGrid
 from xsop.io.formats.registry import open_file
 from xsop.io.output.store import Output
 from xsop.io.paths import Place, full_name
-from xsop.jobs.faults import ForgivingFiles
 from xsop.jobs.keywords import JobKeywords, given_keywords
 from xsop.jobs.options import JobOptions
 from xsop.jobs.run import Job
-from xsop.jobs.sources import FILE_OPTIONS
+from xsop.jobs.sources.files import FILE_OPTIONS
+from xsop.jobs.sources.forgiving import ForgivingFiles
 from xsop.jobs.task import Step, axes_of
 from xsop.options import Given, take_over
 

@@ -10,7 +10,7 @@ import xarray as xr
 from dask.system import CPU_COUNT
 
 from xsop.io.formats.common.base import DamagedFile
-from xsop.jobs.sources import Source
+from xsop.jobs.sources.files import Source
 from xsop.jobs.task import Step
 from xsop.progress import Advance, active_client, compute_within
 

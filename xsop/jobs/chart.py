@@ -22,7 +22,7 @@ from xsop.io.polygons import holds_polygons, read_regions
 from xsop.jobs.keywords import ChartKeywords, given_keywords
 from xsop.jobs.options import JobOptions
 from xsop.jobs.run import Job
-from xsop.jobs.sources import Files, open_source
+from xsop.jobs.sources.files import Files, open_source
 from xsop.jobs.task import Step, axes_of
 from xsop.options import Given, without_none
 from xsop.results.chart import last_frame, time_of

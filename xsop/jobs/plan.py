@@ -10,12 +10,12 @@ import xarray as xr
 from xsop.cube.spans import parse_span, within_span
 from xsop.cube.times import format_time, label_words
 from xsop.io.output.store import Output
+from xsop.jobs.append.changes import Changes, find_changes
+from xsop.jobs.append.stored import Input, Stored
 from xsop.jobs.batches import Feed
-from xsop.jobs.changes import Changes, find_changes
 from xsop.jobs.file_cache import ROW, Seen
 from xsop.jobs.options import JobOptions
-from xsop.jobs.sources import Source
-from xsop.jobs.stored import Input, Stored
+from xsop.jobs.sources.files import Source
 from xsop.jobs.task import Step, Task
 
 

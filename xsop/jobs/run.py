@@ -15,12 +15,12 @@ from xsop.io.formats.common.base import ChangedFile
 from xsop.io.output.atomic import check_output
 from xsop.io.output.store import Output, temporary_output
 from xsop.io.paths import Place, exists, full_name
+from xsop.jobs.append.stored import Input, Stored
 from xsop.jobs.batches import Feed, batches
 from xsop.jobs.file_cache import Seen
 from xsop.jobs.options import JobOptions
 from xsop.jobs.plan import UpdatePlan, plan_update, plan_whole
-from xsop.jobs.sources import Files, Source
-from xsop.jobs.stored import Input, Stored
+from xsop.jobs.sources.files import Files, Source
 from xsop.jobs.task import Task
 from xsop.progress import bar
 

@@ -15,7 +15,7 @@ from xsop.io.archive.first_file import name_of
 from xsop.io.archive.headers import Archive
 from xsop.io.formats.common.base import DamagedFile, OtherGrid, OtherQuantity
 from xsop.io.formats.common.name_dates import date_in_name
-from xsop.jobs.sources import Files, Update
+from xsop.jobs.sources.files import Files, Update
 
 _MOST_GRIDS = 8  # that are told apart in one archive
 _MOST_REFUSALS = 20  # of the first files; then it is the options that are wrong

@@ -12,11 +12,11 @@ import xarray as xr
 from xsop.cube.times import label_words
 from xsop.io.archive.same_grid import stored_difference
 from xsop.io.formats.common.base import OtherGrid
+from xsop.jobs.append.times import like_stored
 from xsop.jobs.batches import Feed
 from xsop.jobs.file_cache import Seen
-from xsop.jobs.sources import Source, Update
+from xsop.jobs.sources.files import Source, Update
 from xsop.jobs.task import Task
-from xsop.jobs.times import like_stored
 
 _MISREADING_RELEASE = "0.1.0"  # it took some formats' codes for no data as values
 

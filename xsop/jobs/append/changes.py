@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from xsop.io.archive.stamps import changed_at
+from xsop.jobs.append.stored import Stored
 from xsop.jobs.batches import Feed, batches
 from xsop.jobs.file_cache import Seen
-from xsop.jobs.stored import Stored
 from xsop.progress import bar
 
 _LAST = 3  # stored frames that are read again where nothing tells whether they have changed
