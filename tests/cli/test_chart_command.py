@@ -14,7 +14,8 @@ import xsop
 from xsop.cli.chart import command
 from xsop.io.archive import blocks, lazy
 from xsop.jobs import batches
-from xsop.jobs.chart import ChartTask, chart_archive
+from xsop.jobs.chart import chart_archive
+from xsop.jobs.chart_task import ChartTask
 
 SPAN = "2020-10-31T00:30/2020-10-31T04:20"
 BASELINE = slice(*SPAN.split("/"))
@@ -69,8 +70,13 @@ def test_a_small_archive_of_single_frames_is_opened_once(cube, xsop_chart, monke
 def test_batches_shrink_to_bound_memory(cube, monkeypatch):
     monkeypatch.setattr(lazy, "CELLS_PER_TASK", 1200)
     monkeypatch.setattr(batches, "_MOST_BYTES", 500)
-    sizes = []
-    monkeypatch.setattr(ChartTask, "complete", lambda _, batch: sizes.append(batch.sizes["time"]) or batch)
+    sizes, next_step = [], ChartTask.next_step
+
+    def note_size(task, batch):
+        sizes.append(batch.sizes["time"])
+        return next_step(task, batch)
+
+    monkeypatch.setattr(ChartTask, "next_step", note_size)
     assert_same_chart(chart_archive("in.nc", "c.zarr").load(), cube.sop.chart())
     assert sizes == [10] * 4
 

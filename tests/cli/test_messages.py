@@ -35,7 +35,7 @@ def test_python_options_are_spelled_as_flags(python, flags):
 
 @pytest.mark.parametrize(("error", "words"), [(MemoryError(), "Out of memory"), (KeyError("a"), "Unexpected KeyError")])
 def test_no_error_ends_in_a_traceback(tmp_path, monkeypatch, capsys, error, words):
-    def fail(*_):
+    def fail(*_, **__):
         raise error
 
     rain().to_netcdf(tmp_path / "in.nc")

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from archives import contents, rain, stored
 import xsop
 from xsop.audit.measure.file_faults import VARIABLE, recorded
 from xsop.cli import audit_run
+from xsop.io.output.store import Output
 from xsop.plot.audit import report
 
 CUBE = rain(24, (20, 22)).fillna(0)
@@ -106,6 +108,13 @@ def test_a_late_frame_waits_while_a_file_that_would_be_redone_is_locked(xsop_aud
         assert "1 late frame" in xsop_audit("in", "-o", "a.nc", "--append").err
     xsop_audit("in", "-o", "a.nc", "--append")
     assert_audit_of("a.nc", CUBE[:10])
+
+
+def test_a_remote_store_that_could_not_grow_is_not_begun(xsop_audit):
+    arrive(0, 3)
+    url = f"memory://{uuid.uuid4()}/a.zarr"
+    assert "--zarr-format 3" in xsop_audit("in", "-o", url, "--zarr-format", 2, status=2).err
+    assert not Output(url).exists()
 
 
 def test_files_may_be_given_one_by_one(xsop_audit):

@@ -10,7 +10,7 @@ from archives import assert_same_chart, rain, stored
 
 import xsop
 from xsop.io.archive import blocks, headers
-from xsop.jobs.chart import ChartTask
+from xsop.jobs.chart_task import ChartTask
 from xsop.jobs.sources import files
 
 CUBE = rain(12, (10, 12))
@@ -64,14 +64,14 @@ def test_a_rolling_file_that_is_replaced_during_the_run(xsop_chart, monkeypatch)
     roll(0)
     xsop_chart(*APPEND)
     roll(3)
-    rolls, follow = [6], ChartTask.follow
+    rolls, follow = [6], ChartTask.next_step
 
     def roll_after_the_first_new_frame(task, batch):
         if rolls and batch.time[-1] == CUBE.time[6]:
             roll(rolls.pop())
         return follow(task, batch)
 
-    monkeypatch.setattr(ChartTask, "follow", roll_after_the_first_new_frame)
+    monkeypatch.setattr(ChartTask, "next_step", roll_after_the_first_new_frame)
     result = xsop_chart("in", "-o", "c.zarr", "--append", "--batch", 1)
     assert not rolls and not result.err and "9 frames" in result.out
     assert_same_chart(stored("c.zarr"), CUBE[3:].sop.chart())

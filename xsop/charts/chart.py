@@ -16,7 +16,7 @@ from xsop.cube.metadata import BASELINE_FORMAT, from_attrs, named, placed
 from xsop.cube.scan import along_time, scan
 from xsop.options import Given, take_over
 from xsop.patterns.counts import INNER, autocorrelations, count
-from xsop.patterns.inputs import Source, open_source
+from xsop.patterns.inputs import PatternInput, open_input
 from xsop.patterns.options import Selection
 from xsop.patterns.zone_sizes import ZoneSizes, find_geometry
 from xsop.results.chart import check_later, make_chart, warn_of_other_slice
@@ -34,7 +34,7 @@ def chart(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.Dataset:
     earlier, baseline, selection = given.get("resume"), given.get("baseline"), Selection.of(given)
     if earlier is not None:
         selection = resume.selection_of(earlier, obj, selection)
-    source = open_source(obj, selection)
+    source = open_input(obj, selection)
     if earlier is not None:
         resume.check_grid(earlier, source.about)
     options = ChartOptions.resolve(
@@ -97,7 +97,9 @@ def _recursion(table: xr.DataArray, geometry: ZoneSizes, options: ChartOptions) 
     )
 
 
-def _table(source: Source, options: ChartOptions, earlier: xr.Dataset | None) -> tuple[xr.DataArray, Hashable, bool]:
+def _table(
+    source: PatternInput, options: ChartOptions, earlier: xr.Dataset | None
+) -> tuple[xr.DataArray, Hashable, bool]:
     """The table with time first, that dimension, and whether it came with labels. If not, it gains positions."""
     counted_on = earlier is not None and bool(earlier.attrs.get("positions"))
     start = int(earlier[earlier["statistic"].dims[0]].values[-1]) + 1 if earlier is not None and counted_on else 0
@@ -124,7 +126,7 @@ def _table(source: Source, options: ChartOptions, earlier: xr.Dataset | None) ->
 def _baseline_table(
     baseline: slice | xr.DataArray | xr.Dataset,
     table: xr.DataArray,
-    source: Source,
+    source: PatternInput,
     selection: Selection,
     options: ChartOptions,
 ) -> xr.DataArray:
@@ -132,7 +134,7 @@ def _baseline_table(
     if isinstance(baseline, slice):
         return baselines.select(table, table.dims[0], baseline)
     known = (*baseline.dims, *getattr(baseline, "data_vars", ()))
-    other = open_source(baseline, Selection(*(name if name in known else None for name in vars(selection).values())))
+    other = open_input(baseline, Selection(*(name if name in known else None for name in vars(selection).values())))
     take_over({"shape": other.about.shape}, {"shape": source.about.shape}, "the cube: the baseline needs the same grid")
     if other.earlier:
         settled = other.earlier.settled

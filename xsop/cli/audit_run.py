@@ -55,7 +55,7 @@ class _Outputs:
 
             field = job.frames(np.asarray(pictured_frames(judged), int)) if job else None
             with busy("Drawing the report", self.progress):
-                write_report(judged, self.report, field, source=_named(job.source.paths) if job else "")
+                write_report(judged, self.report, field, source=_named(job.paths) if job else "")
 
 
 def run(

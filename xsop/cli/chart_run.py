@@ -12,7 +12,7 @@ from xsop.cli.summary import summary
 from xsop.cube.times import format_time
 from xsop.io.output.atomic import save_csv
 from xsop.jobs.chart import chart_job
-from xsop.jobs.plan import UpdatePlan
+from xsop.jobs.plan import Plan
 from xsop.options import without_none
 
 
@@ -52,12 +52,12 @@ def run(
         tell_saved(done, output, events, plot)
 
 
-def _check_kind(kind: str | None, plan: UpdatePlan) -> None:
+def _check_kind(kind: str | None, plan: Plan) -> None:
     """Refuse a picture that the chart will not allow, before it is computed."""
-    if kind is None or plan.step is None:
+    if kind is None or plan.first_step is None:
         return
     cube = plan.feed.cube(plan.frames)
-    settings = plan.step(cube).attrs
+    settings = plan.first_step(cube).attrs
     further = [dim for dim in cube.dims[1:-2] if cube.sizes[dim] > 1]
     if not ("tile" in settings or "regions" in settings or further):
         raise ValueError("--kind chooses among pictures of many charts. Leave it out, or give --tile.")

@@ -32,8 +32,8 @@ def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str]) -> None:
 
 def tell_recomputed(done: Outcome) -> None:
     """Say how many stored frames were redone, if any were."""
-    if done.kept.size < done.stored:
-        click.echo(f"{done.stored - done.kept.size:,} recomputed, of {done.stored:,} stored frames.")
+    if done.recomputed:
+        click.echo(f"{done.recomputed:,} recomputed, of {done.stored:,} stored frames.")
 
 
 def tell_saved(done: Outcome | None, output: str | None, *others: str | None) -> None:

@@ -53,13 +53,13 @@ def _run(
     from xsop.io.output.atomic import check_output, dataset_format, save_csv, save_dataset
     from xsop.io.paths import full_name
     from xsop.jobs.chart import open_regions
-    from xsop.jobs.sources.files import Files
+    from xsop.jobs.sources.files import FileSource
     from xsop.options import check_number
     from xsop.progress import compute
 
     check_number("--alpha", alpha, above=0, most=1)
     reading = {name: options[name] for name in _READING}
-    source = Files(files, OpenOptions(**without_none(reading)), progress=None, patient=False)
+    source = FileSource(files, OpenOptions(**without_none(reading)), progress=None, skip_locked=False)
     inputs = source.paths + ([full_name(options["regions"])] if options["regions"] else [])
     as_table = output is not None and full_name(output).lower().endswith(".csv")
     if output is not None:
@@ -73,8 +73,8 @@ def _run(
         "regions": regions
     }
     with cluster(scheduler, workers):
-        source.look()
-        cube = source.cube(source.usable)
+        inventory = source.scan(source.paths)
+        cube = inventory.cube(inventory.usable)
         axes = {name: reading[name] for name in ("time", "y", "x") if reading[name] in cube.dims}
         (result,) = compute(cube.sop.test(**axes, **without_none(options)), label="Testing")
 

@@ -45,7 +45,7 @@ def trend_test(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.Dataset:
     )
     axes = _axis(frames, frames.y), _axis(frames, frames.x)
     direction = direction_on(given["direction"], frames, _scaled(axes[0]), _scaled(axes[1]))
-    job = _Job(frames.cells, zones, axes, direction, plan, settings["alpha"], settings.pop("residuals"))
+    job = _BlockFit(frames.cells, zones, axes, direction, plan, settings["alpha"], settings.pop("residuals"))
 
     table, residuals = _run(job, frames)
     dims = (*frames.dims, *zones.sizes)
@@ -66,7 +66,7 @@ def trend_test(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.Dataset:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _BlockFit:
     """All that a block of whole frames needs."""
 
     cells: MissingRule
@@ -123,7 +123,7 @@ class _Job:
         return table
 
 
-def _run(job: _Job, frames: Frames) -> tuple[xr.Variable, xr.Variable | None]:
+def _run(job: _BlockFit, frames: Frames) -> tuple[xr.Variable, xr.Variable | None]:
     cube, plane = whole_frames(frames.data).variable, [frames.y, frames.x]
     keys = xr.Variable(frames.dims, frames.keys(job.plan.seed))
     if cube.chunks is not None:
@@ -172,7 +172,7 @@ def _scaled(axis: np.ndarray) -> np.ndarray:
     return (axis - axis.min()) / (np.ptp(axis) or 1)
 
 
-def _describe(job: _Job, frames: Frames) -> dict[str, tuple[str, str]]:
+def _describe(job: _BlockFit, frames: Frames) -> dict[str, tuple[str, str]]:
     """The long name and the units of each field that this test reports."""
     joint = job.plan.method == "cusum" and job.direction is None
     about = {

@@ -1,30 +1,28 @@
 """Auditing an archive into a file or a store."""
 
 import contextlib
-import dataclasses
 import glob
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Any, Unpack
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Unpack
 
-import numpy as np
 import xarray as xr
 
-from xsop.audit.measure import dataset
-from xsop.audit.measure.file_faults import VARIABLE, FileFault, record, recorded
 from xsop.cube.missing import check_missing
 from xsop.io import remote
 from xsop.io.archive.first_file import OpenOptions
-from xsop.io.formats.common.base import LockedFile, OtherGrid
+from xsop.io.formats.common.base import LockedFile
 from xsop.io.formats.registry import open_file
 from xsop.io.output.store import Output
 from xsop.io.paths import Place, full_name
+from xsop.jobs.audit_task import AuditTask, is_audit
 from xsop.jobs.keywords import JobKeywords, given_keywords
-from xsop.jobs.options import JobOptions
+from xsop.jobs.options import JobOptions, picked
 from xsop.jobs.run import Job
 from xsop.jobs.sources.files import FILE_OPTIONS
-from xsop.jobs.sources.forgiving import ForgivingFiles
-from xsop.jobs.task import Step, axes_of
-from xsop.options import Given, take_over
+from xsop.jobs.sources.forgiving import ForgivingFileSource
+from xsop.options import Given
+
+_RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
 
 
 def audit_archive(
@@ -68,7 +66,8 @@ def audit_archive(
     ['file']
     >>> folder.cleanup()
     """
-    given = given_keywords(options, JobKeywords, "audit_archive") | {"append": append}
+    given = given_keywords(options, JobKeywords, "audit_archive")
+    given["append"] = append
     with audit_job(paths_or_glob, output, given) as job:
         return job.run_and_open()
 
@@ -77,98 +76,38 @@ def audit_archive(
 def audit_job(inputs: Place | Iterable[Place], output: Place | None, given: Given) -> Iterator[Job]:
     """The job for the ``given`` keywords of ``audit_archive``, none of which is None."""
     options = JobOptions.of(given)
-    rules = dict(zip(("missing", "valid"), check_missing(given.get("missing"), given.get("valid")), strict=True))
-    request = OpenOptions(**{name: given[name] for name in FILE_OPTIONS if name in given and name != "skip_damaged"})
+
+    missing, valid = check_missing(given.get("missing"), given.get("valid"))
+    task = AuditTask({"missing": missing, "valid": valid})
+
+    file_options = picked(given, FILE_OPTIONS)
+    # An audit always goes on past damaged files, and records them. Skipping them would hide them.
+    file_options.pop("skip_damaged", None)
+    request = OpenOptions(**file_options)
+
     with remote.session(given.get("storage_options")):
-        source = ForgivingFiles(inputs, request, options.progress, patient=True)
-        with Job(AuditTask(source, rules), source, output, options) as job:
+        source = ForgivingFileSource(inputs, request, options.progress, skip_locked=True)
+        with Job(task, source, output, options) as job:
             yield job
 
 
 @contextlib.contextmanager
 def stored_audit(inputs: Sequence[str]) -> Iterator[xr.Dataset | None]:
-    """The audit, if that is what the only input is."""
-    path, found = full_name(inputs[0]), False
-    if len(inputs) == 1 and path.lower().endswith((".nc", ".nc4", ".zarr")) and not glob.has_magic(path):
-        with contextlib.suppress(ValueError, FileNotFoundError, LockedFile), open_file(path) as contents:
-            found = contents.attrs.get("xsop_kind") == "audit"
-    with Output(path).open() if found else contextlib.nullcontext() as audit:
-        yield audit
+    """Open the input if it is one stored audit. Otherwise give None."""
+    path = full_name(inputs[0])
+    if len(inputs) == 1 and _holds_audit(path):
+        with Output(path).open() as audit:
+            yield audit
+    else:
+        yield None
 
 
-@dataclasses.dataclass
-class AuditTask:
-    """An audit as a ``Task``. ``rules`` are ``missing`` and ``valid``."""
-
-    source: ForgivingFiles
-    rules: dict[str, Any]
-    earlier: list[FileFault] = dataclasses.field(default_factory=list)
-    noun = "audit"
-    doing = "Auditing"
-    mends_itself = True
-    divisible = True
-    coords = ()
-
-    def begin(self, cube: xr.DataArray, stored: xr.Dataset | None) -> Step:
-        return lambda part: dataset.audit(part, **axes_of(part), **self.rules)
-
-    def follow(self, batch: xr.Dataset) -> Step:
-        resume = batch.isel({batch.attrs["time_dim"]: [-1]})
-        return lambda part: dataset.audit(part, **axes_of(part), resume=resume)
-
-    def complete(self, batch: xr.Dataset) -> xr.Dataset:
-        """With the faults of the opened files, and the earlier ones of others unless these have left the archive."""
-        source, paths = self.source, set(self.source.paths)
-        kept = [
-            fault
-            for fault in self.earlier
-            if fault.file not in source.opened and (fault.file in paths or not source.whole)
-        ]
-        times = batch[batch.attrs["time_dim"]].values
-        return record(batch, [*kept, *(_timed_like(times, fault) for fault in source.faults())])
-
-    def accept(self, stored: xr.Dataset) -> Hashable:
-        if stored.attrs.get("xsop_kind") != "audit":
-            raise ValueError("it is no audit. Choose another name.")
-        info = dataset.AuditInfo.of(stored)
-        self.rules = take_over(self.rules, {"missing": info.missing, "valid": info.valid}, "the stored audit")
-        self.earlier = recorded(stored)
-        index = stored.get_index(info.grid.time_dim)
-        if index.inferred_type != "string" and not (index.is_unique and index.is_monotonic_increasing):
-            raise ValueError("its times repeat or go back. Run once without append=True.")
-        return info.grid.time_dim
-
-    def check(self, cube: xr.DataArray, stored: xr.Dataset) -> None:
-        grid = dataset.AuditInfo.of(stored).grid
-        take_over({"var": cube.name}, {"var": grid.variable or cube.name}, "the stored audit")
-        try:
-            self.follow(stored.chunk())(cube)
-        except ValueError as error:
-            sizes = [" x ".join(map(str, shape)) for shape in (cube.shape[-2:], grid.shape)]
-            reason = "its coordinates differ" if sizes[0] == sizes[1] else f"it has {sizes[0]} cells, not {sizes[1]}"
-            raise OtherGrid(str(error), reason) from None
-
-    def rewind(
-        self, stored: xr.Dataset, keep: int, added: np.ndarray, asked: bool, read: Callable[[int, int], xr.DataArray]
-    ) -> tuple[int, xr.Dataset | None]:
-        time = stored.attrs["time_dim"]
-        if keep == stored.sizes[time]:
-            return keep, stored.isel({time: [-1]}).load()
-        keep, state = dataset.rewind(stored, keep, read)
-        return keep, None if state is None else self.complete(state.load())
-
-    def recheck(self, stored: xr.Dataset, first: int) -> Step:
-        return lambda part: dataset.audit(part, **axes_of(part), **self.rules)[list(dataset.OWN)]
-
-    def own(self, stored: xr.Dataset) -> tuple[str, ...]:
-        return dataset.OWN
-
-    def notes_differ(self, stored: xr.Dataset) -> bool:
-        return VARIABLE not in stored or recorded(self.complete(stored)) != recorded(stored)
-
-
-def _timed_like(times: np.ndarray, fault: FileFault) -> FileFault:
-    """A date from a file's name has no place among frames that are numbered, or of another calendar."""
-    if isinstance(fault.first, np.datetime64) and times.dtype.kind != "M":
-        return dataclasses.replace(fault, first=None, last=None)
-    return fault
+def _holds_audit(path: str) -> bool:
+    if glob.has_magic(path) or not path.lower().endswith(_RESULT_SUFFIXES):
+        return False
+    try:
+        with open_file(path) as contents:
+            return is_audit(contents.attrs)
+    except (ValueError, FileNotFoundError, LockedFile):
+        # The job will open the file again, and explain what is wrong with it.
+        return False

@@ -11,7 +11,7 @@ from xsop.options import Classes, Missing, Pair, Resample, Scope, Side, Statisti
 
 
 class JobKeywords(TypedDict, total=False):
-    """Those that all jobs take: of the job, of ``open_cube``, and of missing values."""
+    """The keywords that all jobs take: for the job itself, for ``open_cube``, and for missing values."""
 
     recompute: bool
     recompute_from: object
@@ -36,7 +36,7 @@ class JobKeywords(TypedDict, total=False):
 
 
 class ChartKeywords(JobKeywords, total=False):
-    """Those of ``chart`` and of ``bin_points`` too."""
+    """A chart also takes the keywords of ``chart`` and of ``bin_points``."""
 
     statistic: Statistic | None
     lam: float | None
@@ -82,9 +82,11 @@ class ChartKeywords(JobKeywords, total=False):
 
 
 def given_keywords(options: Mapping[str, object], known: type, function: str) -> dict[str, object]:
-    """The ``options`` that are not None. One that the TypedDict ``known`` lacks is refused, as Python would."""
-    for name in options.keys() - known.__annotations__.keys():
-        near = difflib.get_close_matches(name, list(known.__annotations__), 1)
-        hint = f" Did you mean {near[0]!r}?" if near else ""
-        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}.{hint}")
+    """The ``options`` that are not None. Like Python, refuse a keyword that the TypedDict ``known`` lacks."""
+    known_names = list(known.__annotations__)
+    for name in options:
+        if name not in known_names:
+            similar = difflib.get_close_matches(name, known_names, n=1)
+            hint = f" Did you mean {similar[0]!r}?" if similar else ""
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}.{hint}")
     return without_none(options)

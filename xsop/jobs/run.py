@@ -1,11 +1,11 @@
-"""One run of a job: lock the output, plan, then compute and save batch by batch."""
+"""One run of a job: lock the output, make a plan, then compute and save batch by batch."""
 
 import contextlib
 import itertools
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,204 +15,277 @@ from xsop.io.formats.common.base import ChangedFile
 from xsop.io.output.atomic import check_output
 from xsop.io.output.store import Output, temporary_output
 from xsop.io.paths import Place, exists, full_name
-from xsop.jobs.append.stored import Input, Stored
-from xsop.jobs.batches import Feed, batches
-from xsop.jobs.file_cache import Seen
+from xsop.jobs.append.inputs import AppendInput
+from xsop.jobs.append.plan import plan_append
+from xsop.jobs.append.stored import StoredResult
+from xsop.jobs.computation import Computation
+from xsop.jobs.feed import Feed
+from xsop.jobs.file_cache import FileCache
 from xsop.jobs.options import JobOptions
-from xsop.jobs.plan import UpdatePlan, plan_update, plan_whole
-from xsop.jobs.sources.files import Files, Source
+from xsop.jobs.plan import Plan, plan_whole
+from xsop.jobs.sources.base import FrameSource, Inventory
 from xsop.jobs.task import Task
 from xsop.progress import bar
 
 _Found = TypeVar("_Found")
-_ATTEMPTS = 3  # while input files change under the run
+
+# A file that is replaced during a run makes the run plan again. A file that keeps changing ends it with an error.
+_MOST_ATTEMPTS = 3
 
 
 @dataclass
 class Outcome:
-    """What a run did. It computed ``frames`` after the times ``kept``, the first of ``stored`` earlier ones."""
+    """What a run did."""
 
+    # The time dimension of the result.
     time: Hashable
+    # The times of the stored frames that stayed.
     kept: np.ndarray
+    # The number of frames in the output before the run.
     stored: int
+    # The number of frames that were computed. They follow the kept ones.
     frames: int = 0
+    # Whether anything was written.
     saved: bool = False
+
+    @property
+    def recomputed(self) -> int:
+        """The number of stored frames that did not stay."""
+        return self.stored - self.kept.size
 
 
 class Job:
-    """A task on a source, with its output. Within its ``with`` block no other job writes there."""
+    """A task on a source, with its output. Within its ``with`` block no other job writes there.
+
+    ``other_inputs`` are further files that the task reads, so that no output overwrites them.
+    """
+
+    # These are known once ``run`` has finished.
+    _outcome: Outcome
+    _inventory: Inventory
 
     def __init__(
-        self, task: Task, source: Source, output: Place | None, options: JobOptions, others: Sequence[str] = ()
+        self,
+        task: Task,
+        source: FrameSource,
+        output: Place | None,
+        options: JobOptions,
+        other_inputs: Sequence[str] = (),
     ) -> None:
-        """``others`` are further files that the task reads."""
-        self.task, self.source, self.options = task, source, options
-        self.output = None if output is None else Output(full_name(output), options.zarr_format)
-        if self.output:
-            source.paths = self.output.without_itself(source.paths)
-        self.inputs = [*source.paths, *others]
+        self.task = task
+        self.source = source
+        self.options = options
+
+        self.output: Output | None = None
+        self.paths = source.paths
+        if output is not None:
+            self.output = Output(full_name(output), options.zarr_format)
+            self.paths = self.output.without_itself(source.paths)
+        self.inputs = [*self.paths, *other_inputs]
         if output is not None:
             check_output(output, self.inputs)
-        self._whole: xr.Dataset | None = None  # the computed frames, if one batch held them
-        self._stack = contextlib.ExitStack()
 
-    def __enter__(self) -> "Job":
+        self._exit_stack = contextlib.ExitStack()
+        self._keeps_notes = False
+        self._cache: FileCache | None = None
+        # One outcome for each plan of the run.
+        self._attempts: list[Outcome] = []
+        # All computed frames, if one batch held them. They then need not be read back from the output.
+        self._in_memory: xr.Dataset | None = None
+
+    def __enter__(self) -> Self:
         output = self.output
         # A NetCDF file that is simply replaced needs neither a lock nor notes beside it.
-        self._noted = output is not None and (self.options.append or output.is_zarr or exists(output.notes))
-        if output and self._noted:
-            self._stack.enter_context(output.locked())
+        if output is not None and (self.options.append or output.is_zarr or exists(output.notes)):
+            self._keeps_notes = True
+            self._exit_stack.enter_context(output.locked())
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
-
-    def continues(self) -> bool:
-        """Whether there is a stored result to append to."""
-        return self.output is not None and self.options.append and self.output.exists()
+        self._exit_stack.close()
 
     def earlier(self, read: Callable[[xr.Dataset], _Found]) -> _Found | None:
-        """What ``read`` finds in the result that is to be appended to, if there is one."""
-        if self.output is None or not self.continues():
+        """What ``read`` finds in the result that the run will append to. None if there is no such result."""
+        if self.output is None or not self._appends_to_stored():
             return None
         with self.output.open() as result:
-            Stored.accepted(self.task, result, self.output.path)
+            StoredResult(self.task, result, self.output.path)  # refuses a result that cannot be continued
             return read(result)
 
-    def run(self, inspect: Callable[[UpdatePlan], None] = lambda _: None) -> Outcome:
-        """Do the work. ``inspect`` may still refuse it, once the files have been opened."""
-        outcomes: list[Outcome] = []
+    def run(self, check_plan: Callable[[Plan], None] = lambda _: None) -> Outcome:
+        """Do the work. ``check_plan`` may still refuse it, after the files are opened and before they are read."""
+        self._attempts = []
         try:
-            for paths in self._stages(outcomes):
-                self.source.paths = paths
-                self._patiently(inspect, outcomes)
+            self._run_first_portions(check_plan)
+            self._run_with_retries(self.paths, check_plan)
         except BaseException:
-            if self.output and self.output.saved:
-                warnings.warn(
-                    f"Stopped with {self.output.saved:,} frames saved in {self.output.path}. Run with append=True to "
-                    "carry on.",
-                    stacklevel=1,
-                )
+            self._warn_of_partial_output()
             raise
-        last, kept = outcomes[-1], min((outcome.kept for outcome in outcomes), key=len)
-        frames = last.kept.size + last.frames - kept.size
-        self._outcome = Outcome(last.time, kept, outcomes[0].stored, frames, last.saved or frames > 0)
+
+        self._outcome = _combined(self._attempts)
+        if self._attempts[-1].frames != self._outcome.frames:
+            self._in_memory = None  # it holds only the frames of the last plan
         return self._outcome
 
     def run_and_open(self) -> xr.Dataset:
-        """Do the work, and open the output lazily, to outlive the job."""
-        if (output := self.output) is None:
+        """Do the work, and open the output lazily. It stays open after the job ends."""
+        if self.output is None:
             raise ValueError("Give an output, such as 'result.zarr'.")
         self.run()
-        return output.open(lazy=True)
+        return self.output.open(lazy=True)
 
     def result(self, lazy: bool = False) -> xr.Dataset:
-        """All that is stored, read on request until the job ends; through dask if ``lazy``."""
-        if self._whole is not None and not self._outcome.kept.size and self._whole_is_all():
-            return self._whole
+        """The whole result. Its values are read on request until the job ends, through dask if ``lazy``."""
+        if self._in_memory is not None and self._outcome.kept.size == 0:
+            return self._in_memory
         assert self.output is not None
-        return self._stack.enter_context(self.output.open(lazy))
+        return self._exit_stack.enter_context(self.output.open(lazy))
 
     def computed(self) -> xr.Dataset:
-        """The frames that the run computed."""
-        if self._whole is not None and self._whole_is_all():
-            return self._whole
-        return self.result().isel({self._outcome.time: slice(self._outcome.kept.size, None)})
+        """The part of the result that the run computed."""
+        if self._in_memory is not None:
+            return self._in_memory
+        after_kept = slice(self._outcome.kept.size, None)
+        return self.result().isel({self._outcome.time: after_kept})
 
     def frames(self, positions: np.ndarray) -> xr.DataArray | None:
-        """The input, with at least those of the result's frames at these positions that it has."""
-        source, time = self.source, self._outcome.time
-        if (
-            self._seen is None
-            or self.output is None
-            or (not self._outcome.stored and source.opened >= set(source.paths))
-        ):
-            return Feed(source, time, source.times, ()).cube(source.usable)
-        inputs = Input(Stored(self.task, self.result(), time, self.output.path), source, self._seen)
+        """A cube of input frames. It includes those at these positions of the result, if the input still has them."""
+        inventory = self._inventory
+        all_are_open = self._outcome.stored == 0 and inventory.opened >= set(self.paths)
+        if all_are_open or self._cache is None or self.output is None:
+            feed = Feed(inventory, self._outcome.time, inventory.times, time_coords=())
+            return feed.cube(inventory.usable)
+
+        stored = StoredResult(self.task, self.result(), self.output.path)
+        inputs = AppendInput(stored, self.source, self._cache, inventory)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the run has said it all
-            inputs.open(positions)
-            cube = inputs.cube(positions) if source.usable.size else None
-        return cube if cube is not None and cube.size else None
+            warnings.simplefilter("ignore", UserWarning)  # the run has given these warnings already
+            feed = inputs.open_stored(positions)
+            if feed.inventory.usable.size == 0:
+                return None
+            cube = inputs.stored_frames(positions)
+        return cube if cube.size else None
 
-    def _whole_is_all(self) -> bool:
-        return self._whole is not None and self._whole.sizes[self._outcome.time] == self._outcome.frames
+    def _appends_to_stored(self) -> bool:
+        return self.output is not None and self.options.append and self.output.exists()
 
-    def _stages(self, outcomes: list[Outcome]) -> Iterator[list[str]]:
-        """Ever more of the files. New remote ones are appended in portions whose copies fit the scratch space.
+    def _run_first_portions(self, check_plan: Callable[[Plan], None]) -> None:
+        """Append new remote files in portions whose copies fit the scratch space, except for the last portion.
 
-        Otherwise they would be fetched twice, for their times and for their cells.
+        Otherwise each file would be fetched twice: once for its times, and once for its cells.
         """
-        paths, options = self.source.paths, self.options
-        plain = options.append and not options.recompute and options.recompute_from is None
-        if self.output and plain and remote.is_url(paths[-1]) and (self.task.divisible or self.continues()):
-            portions = remote.portions(Seen(self.output.notes, paths, self.source.reading).unknown())
-            for k in range(1, len(portions)):
-                later = set(itertools.chain(*portions[k:]))
-                yield [path for path in paths if path not in later]
-                if k > 1 and outcomes[-1].kept.size < outcomes[-1].stored:
-                    break  # the names are not in the order of time
-        yield paths
+        portions = self._remote_portions()
+        for number in range(1, len(portions)):
+            later_files = set(itertools.chain(*portions[number:]))
+            paths = [path for path in self.paths if path not in later_files]
+            self._run_with_retries(paths, check_plan)
+            if number > 1 and self._attempts[-1].recomputed:
+                # The names are not in the order of time, so each further portion would recompute frames again.
+                return
 
-    def _patiently(self, inspect: Callable[[UpdatePlan], None], outcomes: list[Outcome]) -> None:
-        for _ in range(_ATTEMPTS - 1):
-            with contextlib.suppress(ChangedFile):
-                return self._attempt(inspect, outcomes)
-        return self._attempt(inspect, outcomes)
+    def _remote_portions(self) -> list[list[str]]:
+        """The new files in portions. There are no portions if the files must be taken all at once."""
+        if self.output is None or not self.options.append or self.options.recompute_requested:
+            return []
+        if not remote.is_url(self.paths[-1]):
+            return []
+        if self.task.traits.needs_all_files and not self._appends_to_stored():
+            return []
+        cache = FileCache(self.output.notes, self.paths, self.source.read_settings)
+        return remote.portions(cache.unknown_files())
 
-    def _attempt(self, inspect: Callable[[UpdatePlan], None], outcomes: list[Outcome]) -> None:
-        task, source, output = self.task, self.source, self.output
-        self._seen = seen = Seen(output.notes, source.paths, source.reading) if output and self._noted else None
-        if output and seen and self.continues():
-            plan = plan_update(task, source, output, seen, self.options, outcomes[0].stored if outcomes else None)
-        else:
-            plan = plan_whole(task, source, seen is not None)
-        inspect(plan)
-        if seen and not plan.stored:
-            seen.forget()
-            seen.note(plan.rows)
-        if output and seen and (plan.stored or not output.exists()):
-            seen.save()  # first, so that it covers whatever a killed run has saved
-        outcomes.append(Outcome(plan.feed.time, plan.kept, plan.stored))
-        with bar(task.doing, plan.frames.size, self.options.progress) as advance:
-            self._save(plan, self._parts(plan, advance, outcomes[-1]), outcomes[-1])
-        if seen:
-            seen.note(plan.rows, plan.rows["same"])
-            seen.save()
+    def _run_with_retries(self, paths: Sequence[str], check_plan: Callable[[Plan], None]) -> None:
+        for attempt in range(1, _MOST_ATTEMPTS + 1):
+            try:
+                self._run_once(paths, check_plan)
+                return
+            except ChangedFile:
+                if attempt == _MOST_ATTEMPTS:
+                    raise
 
-    def _parts(self, plan: UpdatePlan, advance: Callable[[float], None], outcome: Outcome) -> Iterator[xr.Dataset]:
-        """The batches to save. The last has no frames if there is only something to note."""
-        task, source, time = self.task, self.source, plan.feed.time
-        last = plan.notes
-        if plan.frames.size and plan.step:
-            for _, batch in batches(
-                plan.feed, plan.frames, plan.step, task.follow, advance, self.options.batch, source.sets_aside
-            ):
-                batch = task.complete(batch)
-                self._whole = None if outcome.frames else batch
-                outcome.frames += batch.sizes[time]
-                last = batch.isel({time: slice(0)}).copy(deep=True)
-                yield batch
-        if not outcome.frames and (plan.kept.size < plan.stored or not plan.stored) and isinstance(source, Files):
-            raise source.nothing_readable()
-        if last is not None and task.notes_differ(last):
-            self._whole = None if self._whole is None else task.complete(self._whole)
-            yield task.complete(last)
+    def _run_once(self, paths: Sequence[str], check_plan: Callable[[Plan], None]) -> None:
+        self._in_memory = None
+        if self.output is not None and self._keeps_notes:
+            self._cache = FileCache(self.output.notes, paths, self.source.read_settings)
 
-    def _save(self, plan: UpdatePlan, parts: Iterator[xr.Dataset], outcome: Outcome) -> None:
-        first, time = next(parts, None), plan.feed.time
-        if first is None:
+        plan = self._plan(paths)
+        check_plan(plan)
+        self._save_cache_before(plan)
+
+        # Note the attempt now. Even if it fails, it may have changed the output.
+        outcome = Outcome(plan.feed.time, plan.kept_times, plan.stored_count)
+        self._attempts.append(outcome)
+
+        computation = Computation(plan, self.options.batch)
+        with bar(self.task.traits.progress_label, plan.frames.size, self.options.progress) as advance:
+            outcome.saved = self._save(computation, computation.parts(advance))
+        outcome.frames = computation.frame_count
+        self._in_memory = computation.only_batch
+        self._inventory = plan.feed.inventory
+
+        if self._cache is not None:
+            self._cache.remember(plan.cache_rows, computed=plan.cache_rows["same"])
+            self._cache.save()
+
+    def _plan(self, paths: Sequence[str]) -> Plan:
+        if self.output is None or self._cache is None or not self._appends_to_stored():
+            return plan_whole(self.task, self.source, paths, with_cache=self._cache is not None)
+        stored_before_run = self._attempts[0].stored if self._attempts else None
+        return plan_append(self.task, self.source, self.output, self._cache, self.options, stored_before_run)
+
+    def _save_cache_before(self, plan: Plan) -> None:
+        """Save the cache before any frame, so that it covers whatever a killed run has saved."""
+        if self._cache is None or self.output is None:
             return
+        if plan.stored_count == 0:
+            self._cache.clear()
+            self._cache.remember(plan.cache_rows)
+            if self.output.exists():
+                # The old output stays until the new one is complete, and the old cache must stay with it.
+                return
+        self._cache.save()
+
+    def _save(self, computation: Computation, parts: Iterator[xr.Dataset]) -> bool:
+        """Compute the parts and write them. Returns whether anything was written."""
+        plan = computation.plan
+        time = plan.feed.time
+        if self.output is not None and self.task.traits.has_running_totals:
+            self.output.check_can_grow_with_totals()
+
+        first = next(parts, None)
+        if first is None:
+            return False
+        if self.output is None:
+            if computation.frame_count == plan.frames.size:
+                return False  # one batch holds the whole result, so it stays in memory
+            self.output = self._exit_stack.enter_context(temporary_output())
+
+        # Put the first part back, and keep no reference to it, so that its memory is freed once it is saved.
         parts = itertools.chain(iter([first]), parts)
         del first
-        if self.output is None:
-            if outcome.frames == plan.frames.size:
-                return
-            self.output = self._stack.enter_context(temporary_output())
-        outcome.saved = True
-        if plan.kept.size < plan.stored:
-            self.output.rewrite(parts, time, plan.kept.size, plan.stored, plan.state)
+
+        if plan.replaces_frames:
+            self.output.rewrite(parts, time, plan.kept_times.size, plan.stored_count, plan.state)
         elif self.options.append:
-            self.output.append(parts, time, plan.stored)
+            self.output.append(parts, time, plan.stored_count)
         else:
             self.output.replace(parts, time)
+        return True
+
+    def _warn_of_partial_output(self) -> None:
+        if self.output is None or not self.output.saved:
+            return
+        count = self.output.saved
+        path = self.output.path
+        warnings.warn(f"Stopped with {count:,} frames saved in {path}. Run with append=True to continue.", stacklevel=1)
+
+
+def _combined(attempts: list[Outcome]) -> Outcome:
+    """The outcome of a whole run, from those of its plans."""
+    first = attempts[0]
+    last = attempts[-1]
+    # A stored frame has stayed only if every plan has kept it.
+    kept = min((attempt.kept for attempt in attempts), key=len)
+    final_count = last.kept.size + last.frames
+    computed = final_count - kept.size
+    return Outcome(last.time, kept, first.stored, computed, saved=last.saved or computed > 0)

@@ -18,19 +18,21 @@ from xsop.cube.zones import BlockExtent, Zones, block_layout, find_zones
 from xsop.kernels.patterns import theory
 from xsop.kernels.patterns.theory import overlaps
 from xsop.options import check_fit
-from xsop.patterns.inputs import OWN_DIMS, Source
+from xsop.patterns.inputs import OWN_DIMS, PatternInput
 from xsop.patterns.options import MIN_SQUARES, SHARES, CountOptions
 
 INNER = ("_seed", "_delay", "_field")  # the last dimensions of a table
 Delays = tuple[tuple[int, int], ...]
 
 
-def record(source: Source, counting: CountOptions, **more: object) -> dict[str, object]:
+def record(source: PatternInput, counting: CountOptions, **more: object) -> dict[str, object]:
     """The attributes that say how a result was counted."""
     return to_attrs(source.about.to_attrs() | counting.to_attrs() | more)
 
 
-def count(source: Source, counting: CountOptions, classes: str | None, seeds: int = 1, start: int = 0) -> xr.DataArray:
+def count(
+    source: PatternInput, counting: CountOptions, classes: str | None, seeds: int = 1, start: int = 0
+) -> xr.DataArray:
     """The table (time, further dims, zone dims, *INNER) of any source, lazy if that is.
 
     Its fields are the count of each class (see ``theory.class_of``), then the pairs of each of ``overlaps``.
@@ -46,7 +48,7 @@ def count(source: Source, counting: CountOptions, classes: str | None, seeds: in
     return _labelled(table, source, squares.zones)
 
 
-def autocorrelations(source: Source, counting: CountOptions, lags: Delays) -> xr.DataArray:
+def autocorrelations(source: PatternInput, counting: CountOptions, lags: Delays) -> xr.DataArray:
     """As ``count``, with the fields of ``kernels.acf`` for each lag."""
     if source.step:
         raise ValueError(f'statistic="acf" needs the values, which .{source.step}() has dropped. Start from the cube.')
@@ -112,7 +114,7 @@ class Squares:
 
 
 def plan_squares(
-    source: Source, counting: CountOptions, classes: str | None, seeds: int = 1, start: int = 0
+    source: PatternInput, counting: CountOptions, classes: str | None, seeds: int = 1, start: int = 0
 ) -> tuple[Squares, xr.DataArray, np.ndarray]:
     """What the blocks of a cube or map need, the array to take them from, and the keys (..., seed) of its frames."""
     assert source.grid is not None
@@ -129,7 +131,7 @@ def plan_squares(
     return Squares(cells, zones, delays, counting.ties, classes, recode), cube, keys
 
 
-def _plan(source: Source, counting: CountOptions, delays: Delays) -> tuple[Zones, xr.DataArray, MissingRule]:
+def _plan(source: PatternInput, counting: CountOptions, delays: Delays) -> tuple[Zones, xr.DataArray, MissingRule]:
     assert source.grid is not None
     zones = find_zones(source.grid, counting.tile, counting.regions)
     widest = max(delays, key=lambda delay: abs(delay[0]) + abs(delay[1]))
@@ -139,7 +141,7 @@ def _plan(source: Source, counting: CountOptions, delays: Delays) -> tuple[Zones
     return zones, *quickest_cells(source.data, *((0, None) if source.step else (counting.missing, counting.valid)))
 
 
-def _check_uncut(source: Source) -> None:
+def _check_uncut(source: PatternInput) -> None:
     """A map of tiles or regions has its borders blanked, so it must still lie on the grid it was made on."""
     if source.earlier is None or "tile" not in source.earlier.settled:
         return
@@ -171,14 +173,14 @@ def _autocorrelate(
     return np.arange(zones.count), table[..., None, :, :]
 
 
-def _labelled(table: Any, source: Source, zones: Zones) -> xr.DataArray:
+def _labelled(table: Any, source: PatternInput, zones: Zones) -> xr.DataArray:
     assert source.grid is not None
     dims = source.data.dims[:-2]
     coords = {**own_coords(source.data, dims), **zones.coords(source.grid)}
     return xr.DataArray(table, coords, (*dims, *zones.sizes, *INNER))
 
 
-def _from_shares(source: Source, classes: str | None) -> xr.DataArray:
+def _from_shares(source: PatternInput, classes: str | None) -> xr.DataArray:
     """The table again, from the coordinates that ``frequencies`` and ``ewma`` carry."""
     assert source.earlier is not None
     shares, held, window = source.data, source.earlier.counting.classes, source.earlier.counting.window

@@ -14,7 +14,7 @@ from xsop.kernels.patterns.statistics import STATISTICS
 from xsop.kernels.patterns.theory import CLASS_NAMES, overlaps
 from xsop.options import LAM, STATISTIC, Given, check_lam, take_over
 from xsop.patterns.counts import INNER, count, record
-from xsop.patterns.inputs import Source, open_counting
+from xsop.patterns.inputs import PatternInput, open_counting
 from xsop.patterns.options import MIN_SQUARES, CountOptions
 from xsop.patterns.zone_sizes import find_geometry
 
@@ -43,7 +43,7 @@ def ewma(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.DataArray:
     return _to_dataset(shares, table, "ewma", "smoothed share of the squares", attrs, counting)
 
 
-def _counted(obj: xr.DataArray | xr.Dataset, given: Given) -> tuple[Source, CountOptions, xr.DataArray]:
+def _counted(obj: xr.DataArray | xr.Dataset, given: Given) -> tuple[PatternInput, CountOptions, xr.DataArray]:
     source, counting = open_counting(obj, given)
     table = count(source, counting, counting.classes)
     check_free(("type", "delay"), table.dims)

@@ -19,7 +19,7 @@ OWN_DIMS = ("tile_y", "tile_x", "region", "delay", "type")
 
 
 @dataclass(frozen=True)
-class Source:
+class PatternInput:
     """The input, with time first."""
 
     data: xr.DataArray
@@ -47,13 +47,13 @@ class Source:
         return {**given, "regions": as_regions(regions, self.about.shape, axes, self.data.coords)}
 
 
-def open_counting(obj: xr.DataArray | xr.Dataset, given: Given) -> tuple[Source, CountOptions]:
+def open_counting(obj: xr.DataArray | xr.Dataset, given: Given) -> tuple[PatternInput, CountOptions]:
     """The input of a method, and how it is to be counted."""
-    source = open_source(obj, Selection.of(given))
+    source = open_input(obj, Selection.of(given))
     return source, CountOptions.resolve(source.on_grid(given), source.earlier)
 
 
-def open_source(obj: xr.DataArray | xr.Dataset, selection: Selection) -> Source:
+def open_input(obj: xr.DataArray | xr.Dataset, selection: Selection) -> PatternInput:
     """Find the variable, its axes, and the step that made it."""
     if is_chart(obj):
         raise ValueError("This is a chart already. To go on with it, call .sop.chart(resume=chart) on the new frames.")
@@ -61,7 +61,7 @@ def open_source(obj: xr.DataArray | xr.Dataset, selection: Selection) -> Source:
     earlier, order = Step.from_attrs(data.attrs), data.dims
     if earlier is None:
         grid = Frames(*arrange(data, time, y, x))
-        return Source(grid.data, None, order, grid, GridInfo.of(grid, data.name))
+        return PatternInput(grid.data, None, order, grid, GridInfo.of(grid, data.name))
 
     about = earlier.grid
     if time is None and about.time_dim in data.dims:
@@ -69,14 +69,14 @@ def open_source(obj: xr.DataArray | xr.Dataset, selection: Selection) -> Source:
     if earlier.name in SHARES:
         time = find_time(data, time, taken=OWN_DIMS)
         data = with_time_labels(data, time).transpose(*([] if time is None else [time]), ...)
-        return Source(data, earlier, order, None, dataclasses.replace(about, time_dim=time))
+        return PatternInput(data, earlier, order, None, dataclasses.replace(about, time_dim=time))
     if earlier.name in MAPS and data.dtype.kind == "b":
         raise ValueError(
             f"This array has the attributes of a map of {earlier.name}, but not its values. Use .drop_attrs()."
         )
     y, x = (name or (dim if dim in data.dims else None) for name, dim in ((y, about.y_dim), (x, about.x_dim)))
     grid = Frames(*arrange(data, time, y, x), lost=earlier.counting.delay)
-    return Source(grid.data, earlier, order, grid, GridInfo.of(grid, about.variable))
+    return PatternInput(grid.data, earlier, order, grid, GridInfo.of(grid, about.variable))
 
 
 def _variable(obj: xr.DataArray | xr.Dataset, var: Hashable | None) -> xr.DataArray:

@@ -123,7 +123,7 @@ COUNT_CHECKS: Checks = {
     "missing": lambda missing: check_missing(missing, None)[0],
     "valid": lambda valid: check_missing(None, valid)[1],
     "tile": functools.partial(options.check_pair, "tile", least=2, most=MAX_TILE),
-    "regions": lambda regions: regions,  # they need the grid: see ``Source.on_grid``
+    "regions": lambda regions: regions,  # they need the grid: see ``PatternInput.on_grid``
     "classes": choice("classes", Classes),
 }
 

@@ -9,7 +9,7 @@ import xarray as xr
 from xsop.cube.savable import in_local_time
 from xsop.cube.zones import in_grid_order
 from xsop.options import check_choice
-from xsop.patterns.inputs import open_source
+from xsop.patterns.inputs import open_input
 from xsop.patterns.options import MAPS, SHARES, Selection
 from xsop.plot import lines, maps
 from xsop.plot.axes import frame_at, time_text
@@ -33,7 +33,7 @@ def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, fie
     arrays = [obj] if isinstance(obj, xr.DataArray) else obj.data_vars.values()
     if not any(array.attrs.get("xsop_step") in (*MAPS, *SHARES) for array in arrays):
         raise ValueError("plot() draws a chart, an audit, types, shares or a variogram. Make one first.")
-    source = open_source(obj, Selection())
+    source = open_input(obj, Selection())
     data, time = source.data, source.time
     if source.grid is None:
         if time is None:

@@ -84,7 +84,7 @@ class _Header(NamedTuple):
     array_stamp: int
 
 
-class _Job(NamedTuple):
+class _HeaderRequest(NamedTuple):
     grid: GridCheck
     request: OpenOptions
     room: float  # bytes per file for reading ahead
@@ -117,7 +117,7 @@ def read_headers(
         first, grid = _first_grid(paths, request, leave_out)
         room = _BYTES_AHEAD / len(paths) if read_ahead and len(paths) <= _FILES_AHEAD and not active_client() else 0
         headers, done = [], first
-        for part in _all_headers(paths[first:], _Job(grid, request, room)):
+        for part in _all_headers(paths[first:], _HeaderRequest(grid, request, room)):
             for found in part:
                 headers += _usable(found, [paths[done]] * len(found), leave_out)
                 done += 1
@@ -182,7 +182,7 @@ def _usable(
     return usable
 
 
-def _all_headers(paths: Sequence[str], job: _Job) -> Iterable[list[list[_Header | Exception]]]:
+def _all_headers(paths: Sequence[str], job: _HeaderRequest) -> Iterable[list[list[_Header | Exception]]]:
     """On a cluster the workers share the files. Threads would gain nothing, as NetCDF takes one at a time."""
     parts = [tuple(paths[k : k + _FILES_PER_TASK]) for k in range(0, len(paths), _FILES_PER_TASK)]
     if len(parts) > 1 and active_client() is not None:
@@ -191,7 +191,7 @@ def _all_headers(paths: Sequence[str], job: _Job) -> Iterable[list[list[_Header 
     return (_headers(part, job) for part in parts)
 
 
-def _headers(paths: Sequence[str], job: _Job) -> list[list[_Header | Exception]]:
+def _headers(paths: Sequence[str], job: _HeaderRequest) -> list[list[_Header | Exception]]:
     """The headers or errors of each file. Equal parts are kept once, so that memory stays flat."""
     seen: dict[object, Any] = {}
 

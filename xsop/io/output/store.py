@@ -1,4 +1,4 @@
-"""Saving a chart or an audit batch by batch, to a new output or after the frames that are there."""
+"""Saving a result batch by batch, to a new output or after the frames that are there."""
 
 import contextlib
 import itertools
@@ -102,12 +102,15 @@ class Output:
             if (found := zarr_append.format_of(self.path)) != self.zarr_format:
                 raise ValueError(f"zarr_format={self.zarr_format} conflicts with format {found} of {self.path}.")
 
+    def check_can_grow_with_totals(self) -> None:
+        """Refuse to begin a store in which later batches could not replace the variables without time."""
+        if self.zarr_format == 2 and not self.exists():
+            self._check_renewable(self.zarr_format)
+
     def replace(self, batches: Iterator[xr.Dataset], time: Hashable) -> None:
         """Save a whole result. An earlier one stays until the end; a new store is saved as it goes."""
         if self.is_zarr and not self.exists():
             first = next(batches)
-            if first.attrs.get("xsop_kind") == "audit":
-                self._check_renewable(self.zarr_format)
             with replacing(self.path) as draft:
                 self._fill_store(draft, iter([first]), time)
             self.saved = first.sizes[time]

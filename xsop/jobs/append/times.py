@@ -1,4 +1,4 @@
-"""Holding the times of new files against stored ones, which may be of another type for the same instants."""
+"""Converting the times of new files to the type of the stored times. The same instant can have several types."""
 
 from collections.abc import Mapping
 
@@ -7,37 +7,63 @@ import xarray as xr
 
 from xsop.cube.times import format_time
 
-_SINCE = "microseconds since 1970-01-01"
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")  # they name the same days
+# The unit and origin of NumPy's type "M8[us]", in the words of cftime.
+_NUMPY_UNITS = "microseconds since 1970-01-01"
+
+# These calendars all describe the days of the real world, so their dates can be converted to each other.
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 def like_stored(times: np.ndarray, attrs: Mapping[str, object], stored: xr.DataArray, path: str) -> np.ndarray:
-    """``times``, which have the attributes ``attrs``, in the type and calendar of the ``stored`` ones."""
-    old = stored.values
-    kinds = [_kind(times, attrs), _kind(old, stored.attrs)]
-    if kinds[0] != kinds[1] and not (kinds[1] == "numbers" and kinds[0].startswith("numbers")):
+    """``times``, which have the attributes ``attrs``, in the type and calendar of the ``stored`` times."""
+    stored_times = stored.values
+    kind = _describe(times, attrs)
+    stored_kind = _describe(stored_times, stored.attrs)
+
+    # Stored numbers without a unit cannot contradict the unit of the new ones.
+    only_adds_unit = stored_kind == "numbers" and kind.startswith("numbers")
+    if kind != stored_kind and not only_adds_unit:
         raise ValueError(
-            f"The new times, such as {format_time(times[0])}, are {kinds[0]}, but those of {path} are {kinds[1]}. "
+            f"The new times, such as {format_time(times[0])}, are {kind}, but those of {path} are {stored_kind}. "
             "Convert them to its kind and calendar, or write a new output."
         )
-    if kinds[0] != "dates" or _calendar(times) == _calendar(old):
+    if kind != "dates" or _calendar(times) == _calendar(stored_times):
         return times
+    return _convert_dates(times, _calendar(stored_times))
+
+
+def _convert_dates(dates: np.ndarray, calendar: str | None) -> np.ndarray:
+    """The same instants as cftime dates of this calendar, or as NumPy dates if it is None."""
     import cftime
 
-    ticks = times.astype("M8[us]").astype(np.int64) if times.dtype.kind == "M" else cftime.date2num(times, _SINCE)
-    ticks = np.asarray(ticks, np.int64)
-    return ticks.astype("M8[us]") if old.dtype.kind == "M" else cftime.num2date(ticks, _SINCE, old[0].calendar)
+    if dates.dtype.kind == "M":
+        microseconds = dates.astype("M8[us]").astype(np.int64)
+    else:
+        microseconds = np.asarray(cftime.date2num(dates, _NUMPY_UNITS), np.int64)
+
+    if calendar is None:
+        return microseconds.astype("M8[us]")
+    return cftime.num2date(microseconds, _NUMPY_UNITS, calendar)
 
 
 def _calendar(times: np.ndarray) -> str | None:
+    """The calendar of cftime dates. None for all other times."""
     return getattr(times[0], "calendar", None)
 
 
-def _kind(times: np.ndarray, attrs: Mapping[str, object]) -> str:
+def _describe(times: np.ndarray, attrs: Mapping[str, object]) -> str:
+    """The kind of these times, in words. Times of the same kind can be compared."""
     if times.dtype.kind in "iuf":
-        return f"numbers in {' '.join(str(attrs['units']).split())}" if attrs.get("units") else "numbers"
-    if times.dtype.kind == "M" or _calendar(times) in _REAL_CALENDARS:
+        if not attrs.get("units"):
+            return "numbers"
+        units = " ".join(str(attrs["units"]).split())
+        return f"numbers in {units}"
+
+    calendar = _calendar(times)
+    if times.dtype.kind == "M" or calendar in _REAL_CALENDARS:
         return "dates"
-    if _calendar(times):
-        return f"dates of the calendar {_calendar(times)}"
-    return "durations" if times.dtype.kind == "m" else "text"
+    if calendar:
+        return f"dates of the calendar {calendar}"
+    if times.dtype.kind == "m":
+        return "durations"
+    return "text"

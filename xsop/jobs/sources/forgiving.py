@@ -1,196 +1,196 @@
 """An archive whose bad files are recorded and left out, so that they do not stop the job."""
 
-import contextlib
-import itertools
-import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 
-from xsop.audit.measure.file_faults import FileFault
-from xsop.cube.times import format_time, label_words
-from xsop.io.archive.first_file import name_of
-from xsop.io.archive.headers import Archive
-from xsop.io.formats.common.base import DamagedFile, OtherGrid, OtherQuantity
+from xsop.audit.measure.file_faults import FaultKind, FileFault
+from xsop.cube.times import label_words
+from xsop.io.formats.common.base import DamagedFile, OtherGrid
 from xsop.io.formats.common.name_dates import date_in_name
-from xsop.jobs.sources.files import Files, Update
+from xsop.jobs.file_cache import ROW
+from xsop.jobs.sources.base import AppendScan, Inventory
+from xsop.jobs.sources.files import FileSource, HeaderReader
+from xsop.jobs.sources.grids import Failure, GridGroup, TimeSpan, group_by_grid, is_not_understood, read_group
+from xsop.jobs.sources.repeats import find_repeats
 
-_MOST_GRIDS = 8  # that are told apart in one archive
-_MOST_REFUSALS = 20  # of the first files; then it is the options that are wrong
-_OUTWEIGHS = 2  # times the frames of the first file's grid, for another grid to count as the archive's
+# The first file sets the grid, unless another grid has this many times as many frames. So one odd file at the start
+# does not count, but an archive that changes its grid halfway keeps the first one.
+_FACTOR_TO_REPLACE_GRID = 2
 
-Span = tuple[object, object]
-
-
-@dataclass
-class _Reading:
-    """Some files, held against the first sound one of them."""
-
-    archive: Archive | None = None
-    errors: list[tuple[str, Exception]] = field(default_factory=list)
-
-    @property
-    def frames(self) -> int:
-        return self.archive.source.size if self.archive else 0
-
-    @property
-    def rest(self) -> list[str]:
-        """The files that gave no frame."""
-        taken = {file.path for file in self.archive.files} if self.archive else set()
-        return [path for path in dict(self.errors) if path not in taken]
-
-    def spans(self) -> Iterator[tuple[str, Span]]:
-        """The first and last time of each file."""
-        if self.archive and (times := self.archive.times) is not None:
-            paths = np.array([file.path for file in self.archive.files], object)[self.archive.source]
-            for path, frames in pd.Series(np.arange(paths.size)).groupby(paths).indices.items():
-                yield str(path), (times[frames[0]], times[frames[-1]])
+# If more than this share of the frames on another grid have stored times, the files are not new but misread.
+_MOST_STORED_SHARE_ON_OTHER_GRID = 0.5
 
 
-class ForgivingFiles(Files):
-    """Files that are damaged, repeat a time or have another grid become ``faults``."""
+class ForgivingFileSource(FileSource):
+    """Files that are damaged, repeat a time or have another grid become the ``faults`` of the inventory."""
 
-    sets_aside = True
-    whole = True  # whether the input reaches back to the start of the stored result
+    def scan(self, paths: Sequence[str], append: AppendScan | None = None) -> Inventory:
+        reader = HeaderReader(self, paths)
+        if append is None:
+            return self._scan_files(reader, paths, None)
 
-    def look(self, update: Update | None = None) -> None:
-        if update is None:
-            self._choose(self.paths, None)
-            return
-        seen, needed = update.seen, update.seen.needed(update.stored)
-        known = [path for path in seen.holding(update.stored)[-1:] if path not in needed]  # it sets the grid
-        self._choose([*known, *needed], update)
-        words = label_words(np.asarray(self.times))
-        if twins := [path for path in seen.holding(words) if path not in self.opened]:
-            self._choose([*known, *needed, *twins], update)
-        self.whole = update.first in words or update.first in seen.unchanged_times()
+        new_files = append.files_to_open()
+        # The reference comes first, so that it sets the grid.
+        to_open = append.reference_files(new_files) + new_files
+        inventory = self._scan_files(reader, to_open, append)
 
-    def faults(self) -> list[FileFault]:
-        """Those of the opened files, as far as they have been read."""
-        found = list(self._faults)
-        frames = sorted(self.damage.items(), key=lambda item: item[0][0])
-        for path, group in itertools.groupby(frames, lambda item: item[0][0]):
-            lost = [damage for _, damage in group]
-            lost = lost if lost[0].time is None else sorted(lost, key=lambda damage: damage.time)
-            reason = lost[0].reason + f", in {len(lost):,} of its frames" * (len(lost) > 1)
-            found.append(FileFault(str(path), "damaged", reason, lost[0].time, lost[-1].time))
-        return found
+        # A new file may repeat a time of an old one. Only with both open can the right frame be chosen.
+        time_keys = label_words(np.asarray(inventory.times))
+        old_files = [path for path in append.cache.files_holding(time_keys) if path not in inventory.opened]
+        if old_files:
+            inventory = self._scan_files(reader, to_open + old_files, append)
 
-    def _choose(self, paths: Sequence[str], update: Update | None) -> None:
-        """Take the files on the stored grid, or else on the first one unless another has far more frames."""
-        self.opened = set(paths)
-        readings = self._by_grid(paths)
-        misfits: list[tuple[str, Exception]] = []
-        best = None
-        for reading in readings:
-            if not reading.archive:
-                continue
-            if update is None:
-                best = reading if best is None or reading.frames >= _OUTWEIGHS * best.frames else best
-            elif best is None and (error := self._misfit(reading.archive, update)):
-                misfits += [(path, error) for path, _ in reading.spans()]
-            else:
-                best = best or reading
-        spans = {path: span for reading in readings if reading is not best for path, span in reading.spans()}
+        covers_start = append.first_key in time_keys or append.first_key in append.cache.unchanged_time_keys()
+        return dataclasses.replace(inventory, covers_start=covers_start)
 
-        if best is None or best.archive is None:
-            errors = [*misfits, *readings[-1].errors]
-            if update is None:
-                raise _nothing_usable(errors)
-            self.time, self.times, self.usable = "time", np.empty(0), np.empty(0, int)
-            self._faults = [self._fault(path, error, spans) for path, error in errors]
-            return
-        start = list(paths).index(best.archive.layout.path)
-        if best is not readings[0] or any(_is_refusal(error) for _, error in best.errors[:start]):
-            best = self._attempt([*paths[start:], *paths[:start]])
-        assert best.archive is not None
-        self._take(best.archive)
-        self._faults = [*(self._fault(path, error, spans) for path, error in best.errors), *self._without_repeats()]
-        self.failed |= {path for path, _ in misfits}
+    def _scan_files(self, reader: HeaderReader, paths: Sequence[str], append: AppendScan | None) -> Inventory:
+        """Open these files, and take the frames of those that have the right grid."""
+        groups = group_by_grid(reader, paths)
+        misfits: list[Failure] = []
+        if append is None:
+            chosen = _main_group(groups)
+        else:
+            chosen, misfits = _group_on_stored_grid(groups, reader, append)
 
-    def _by_grid(self, paths: Sequence[str]) -> list[_Reading]:
-        """The files that do not fit the first are read again by themselves, and so on."""
-        readings = [self._attempt(paths)]
-        with warnings.catch_warnings(), contextlib.suppress(ValueError):
-            warnings.simplefilter("ignore", UserWarning)
-            while readings[-1].archive and readings[-1].rest and len(readings) < _MOST_GRIDS:
-                readings.append(self._attempt(readings[-1].rest))
-        return readings
+        # Files on other grids have been read too, so their faults can name their times.
+        spans: dict[str, TimeSpan] = {}
+        for group in groups:
+            if group is not chosen:
+                spans.update(group.time_spans())
 
-    def _attempt(self, paths: Sequence[str]) -> _Reading:
-        reading = _Reading()
+        if chosen is None:
+            failures = misfits + groups[-1].failures
+            if append is None:
+                raise _nothing_usable(failures)
+            # An append goes on without frames, so that it can record the bad files.
+            return _EmptyInventory(
+                time="time",
+                times=np.empty(0),
+                usable=np.empty(0, int),
+                paths=reader.paths,
+                opened=set(paths),
+                left_out=[self._fault(failure, spans, None) for failure in failures],
+                damage=self.damage,
+            )
 
-        def excuse(path: str, error: Exception) -> bool:
-            count = len(reading.errors)
-            all_refused = _MOST_REFUSALS <= count < len(paths) and path == paths[count] and _is_refusal(error)
-            if isinstance(error, OtherQuantity) or all_refused:
-                return False
-            reading.errors.append((path, error))
-            return True
+        chosen = _compared_with_all_files(chosen, groups, reader, paths)
+        assert chosen.archive is not None
+        inventory = reader.inventory(chosen.archive, opened=set(paths))
+        faults = [self._fault(failure, spans, inventory.times) for failure in chosen.failures]
+        repeated_frames, repeat_faults = find_repeats(chosen.archive, reader.paths)
+        return dataclasses.replace(
+            inventory,
+            usable=np.setdiff1d(inventory.usable, repeated_frames),
+            without_frames=inventory.without_frames - {path for path, _ in misfits},
+            left_out=faults + repeat_faults,
+            skips_unreadable=True,
+        )
 
-        try:
-            reading.archive = self._read(paths, len(paths) == len(self.paths), excuse, repeats=True)
-        except ValueError:
-            if len(dict(reading.errors)) + len(self.waiting & set(paths)) < len(paths):
-                raise
-        return reading
-
-    def _misfit(self, archive: Archive, update: Update) -> OtherGrid | None:
-        self._take(archive)
-        try:
-            update.check()
-        except OtherGrid as error:
-            # Stored times on another grid, in files that were never read so: the options or the output are mistaken.
-            if not update.seen.rows.size and np.isin(label_words(np.asarray(self.times)), update.stored).mean() > 0.5:
-                raise
-            return error
-        return None
-
-    def _fault(self, path: str, error: Exception, spans: dict[str, Span]) -> FileFault:
-        first, last = spans.get(path) or (self._time_in_name(path),) * 2
-        if self.times is not None and self.times.size and type(first) is not type(self.times[0]):
+    def _fault(self, failure: Failure, spans: dict[str, TimeSpan], times: np.ndarray | None) -> FileFault:
+        """The fault of a file that was left out. ``times`` are those of the frames that are used."""
+        path, error = failure
+        first, last = spans.get(path) or self._span_in_name(path)
+        # Times of another type have no place among those of the frames.
+        if times is not None and times.size and type(first) is not type(times[0]):
             first = last = None
-        if isinstance(error, OtherGrid):
-            return FileFault(str(path), "grid", error.reason, first, last)
-        reason = error.reason if isinstance(error, DamagedFile) else str(error).replace(path, "it").rstrip(".")
-        return FileFault(str(path), "damaged", reason, first, last)
 
-    def _time_in_name(self, path: str) -> np.datetime64 | None:
-        with contextlib.suppress(ValueError):
-            return date_in_name(path, self.request.time_format)
-        return None
+        kind: FaultKind = "grid" if isinstance(error, OtherGrid) else "damaged"
+        if isinstance(error, OtherGrid | DamagedFile):
+            reason = error.reason
+        else:
+            # A reason is a clause about the file, such as "it has no time".
+            reason = str(error).replace(path, "it").rstrip(".")
+        return FileFault(str(path), kind, reason, first, last)
 
-    def _without_repeats(self) -> Iterator[FileFault]:
-        """Of frames with the same time, keep that of the first file by name."""
-        archive, times = self.archive, self.times
-        if times is None:
-            return
-        words = label_words(times)
-        twins = np.flatnonzero(pd.Index(words).duplicated(keep=False))
-        rank = {path: k for k, path in enumerate(self.paths)} if twins.size else {}
-        holders: dict[int, int] = {}
-        repeats: dict[int, list[int]] = {}
-        for frame in sorted(twins.tolist(), key=lambda frame: rank[archive.files[archive.source[frame]].path]):
-            if holders.setdefault(words[frame], frame) != frame:
-                repeats.setdefault(archive.source[frame], []).append(frame)
-        self.usable = np.setdiff1d(self.usable, [frame for frames in repeats.values() for frame in frames])
-        for k, frames in repeats.items():
-            file, other = archive.files[k], archive.files[archive.source[holders[words[frames[0]]]]]
-            which = f"the time {format_time(times[frames[0]])}" + f" and {len(frames) - 1:,} more" * (len(frames) > 1)
-            reason = f"it repeats {which}" + f" of {name_of(other.path, other.member)}" * (other is not file)
-            reason = f"in its member {file.member}, {reason}" if file.member else reason
-            yield FileFault(str(file.path), "repeated", reason, times[frames[0]], times[frames[-1]])
+    def _span_in_name(self, path: str) -> TimeSpan:
+        try:
+            date = date_in_name(path, self.request.time_format)
+        except ValueError:
+            date = None
+        return date, date
 
 
-def _is_refusal(error: Exception) -> bool:
-    """Whether a file was sound, but could not be understood."""
-    return not isinstance(error, DamagedFile | OtherGrid)
+class _EmptyInventory(Inventory):
+    """What an append finds if none of the opened files can be used."""
+
+    def cube(self, frames: np.ndarray) -> xr.DataArray:
+        raise OSError("None of the input files can be used.")
+
+    def cache_rows(self) -> np.ndarray:
+        return np.empty(0, ROW)
+
+    def changed_at(self, frames: np.ndarray) -> np.ndarray:
+        return np.empty(0)
 
 
-def _nothing_usable(errors: list[tuple[str, Exception]]) -> Exception:
-    if not errors:
+def _main_group(groups: list[GridGroup]) -> GridGroup | None:
+    """The group that sets the grid of a new result."""
+    main = None
+    for group in groups:
+        if group.archive is None:
+            continue
+        if main is None or group.frame_count >= _FACTOR_TO_REPLACE_GRID * main.frame_count:
+            main = group
+    return main
+
+
+def _group_on_stored_grid(
+    groups: list[GridGroup], reader: HeaderReader, append: AppendScan
+) -> tuple[GridGroup | None, list[Failure]]:
+    """The first group that fits the stored result, and the failures of the files in the groups before it."""
+    misfits: list[Failure] = []
+    for group in groups:
+        if group.archive is None:
+            continue
+        inventory = reader.inventory(group.archive, opened=set())
+        try:
+            append.check(inventory)
+        except OtherGrid as error:
+            if _is_user_mistake(inventory, append):
+                raise
+            misfits += [(path, error) for path in group.time_spans()]
+        else:
+            return group, misfits
+    return None, misfits
+
+
+def _is_user_mistake(misfit: Inventory, append: AppendScan) -> bool:
+    """Whether files on another grid point to wrong options or a wrong output, and not to a fault of the archive."""
+    if append.cache.rows.size:
+        # Earlier runs have filled this output with the same options.
+        return False
+    time_keys = label_words(np.asarray(misfit.times))
+    stored_share = np.isin(time_keys, append.done_keys).mean()
+    return bool(stored_share > _MOST_STORED_SHARE_ON_OTHER_GRID)
+
+
+def _compared_with_all_files(
+    chosen: GridGroup, groups: list[GridGroup], reader: HeaderReader, paths: Sequence[str]
+) -> GridGroup:
+    """The chosen group, with failures that say how each other file differs from its grid."""
+    assert chosen.archive is not None
+    start = list(paths).index(chosen.archive.layout.path)
+    # A file that was not understood by itself may be readable with the layout of the chosen group.
+    earlier_failures = chosen.failures[:start]
+    deserve_another_try = any(is_not_understood(error) for _, error in earlier_failures)
+    if chosen is groups[0] and not deserve_another_try:
+        return chosen
+    chosen_first = [*paths[start:], *paths[:start]]
+    return read_group(reader, chosen_first)
+
+
+def _nothing_usable(failures: list[Failure]) -> Exception:
+    """The error for an archive in which no file can be used."""
+    if not failures:
         return OSError("All files are locked by a program that is writing them. Try again when that has finished.")
-    path, error = next((pair for pair in errors if _is_refusal(pair[1])), errors[0])
-    return OSError(f"No file can be read. Of {path}: {error.reason}.") if isinstance(error, DamagedFile) else error
+    # An error about the options helps the user more than one about damage.
+    for _, error in failures:
+        if is_not_understood(error):
+            return error
+    path, error = failures[0]
+    if isinstance(error, DamagedFile):
+        return OSError(f"No file can be read. Of {path}: {error.reason}.")
+    return error
