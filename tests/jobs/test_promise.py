@@ -18,6 +18,7 @@ import xarray as xr
 from archives import rain, stored
 
 from xsop.audit.measure.file_faults import VARIABLE, recorded
+from xsop.io.output.store import Output
 from xsop.jobs.audit import audit_archive
 from xsop.jobs.chart import chart_archive
 
@@ -119,16 +120,18 @@ class Writer:
 class StoreWriter(Writer):
     """Keeps them in one Zarr store, and writes only the chunks that change."""
 
+    written = None
+
     def moves(self):
         return [self.grow, self.grow, self.reserve, self.fill, self.correct]
 
     def write(self, name):
         cube, path = self.cube().drop_attrs(), "in/rain.zarr"
-        if not os.path.exists(path):
+        old, self.written = self.written, cube.values
+        if old is None:
             minutes = {"units": "minutes since 2020-01-01", "dtype": "i8"}
             cube.to_zarr(path, encoding={"rain": {"chunks": (2, 10, 12)}, "time": minutes})
             return
-        old = xr.open_zarr(path).rain.values
         for k in [k for k in range(len(old)) if not np.array_equal(old[k], cube[k], equal_nan=True)]:
             cube[k : k + 1].drop_vars(["time", "y", "x"]).to_zarr(path, region={"time": slice(k, k + 1)})
         if len(old) < len(cube):
@@ -184,6 +187,15 @@ class Machine:
         else:
             assert not said
 
+    def check_plain_append(self):
+        """The draws may only ever replace or rewrite the output. This adds frames to it for certain."""
+        frames_before = len(self.writer.frames)
+        self.writer.add()
+        with mock.patch.object(Output, "append", autospec=True, side_effect=Output.append) as append:
+            assert not self.append()
+        assert [call.args[-1] for call in append.call_args_list] == [frames_before]
+        assert self.differing() is None
+
     def differing(self):
         """The first time at which the output is not that of one whole run in memory."""
         cube, found = self.writer.cube(), stored(self.output)
@@ -207,10 +219,13 @@ class Machine:
     [
         (chart_archive, Writer, "c.zarr", 1),
         (chart_archive, StoreWriter, "c.nc", 2),
-        (audit_archive, Writer, "a.nc", 3),
+        (audit_archive, Writer, "a.zarr", 3),
         (audit_archive, StoreWriter, "a.nc", 4),
     ],
 )
 def test_appends_equal_one_run_or_say_how_to_mend_it(tmp_path, monkeypatch, job, writer, output, seed):
     monkeypatch.chdir(tmp_path)
-    Machine(job, writer, output, seed).run(rounds=2)
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # it guards against a loss of power, and only costs time here
+    machine = Machine(job, writer, output, seed)
+    machine.run(rounds=2)
+    machine.check_plain_append()
