@@ -1,8 +1,15 @@
+import os
 from types import SimpleNamespace
 
 import pytest
 
 from xsop.cli import main
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """Syncing guards against a loss of power, which no test here can cause."""
+    monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
 @pytest.fixture

@@ -14,7 +14,6 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from archives import rain, stored
 
 from xsop.audit.measure.file_faults import VARIABLE, recorded
@@ -225,7 +224,6 @@ class Machine:
 )
 def test_appends_equal_one_run_or_say_how_to_mend_it(tmp_path, monkeypatch, job, writer, output, seed):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # it guards against a loss of power, and only costs time here
     machine = Machine(job, writer, output, seed)
     machine.run(rounds=2)
     machine.check_plain_append()
