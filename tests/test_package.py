@@ -13,6 +13,7 @@ import xsop
 
 PACKAGE = Path(xsop.__file__).parent
 LAYERS = [
+    {"message"},
     {"options", "progress", "version"},
     {"kernels"},
     {"cube", "limits"},

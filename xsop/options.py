@@ -9,6 +9,8 @@ from typing import Any, Literal, TypeVar, cast, get_args
 
 import numpy as np
 
+from xsop.message import Message, Phrase
+
 Statistic = Literal["tau_hat", "kappa_hat", "tau_tilde", "kappa_tilde", "acf", "entropy", "extropy", "distance"]
 Classes = Literal["rotation", "direction", "diagonal"]
 TieBreak = Literal["random", "first"]
@@ -44,7 +46,9 @@ def check_int(name: str, value: object, least: int = 1, most: int | None = None)
     whole = int(value) if isinstance(value, numbers.Integral) and not isinstance(value, bool) else None
     if whole is None or whole < least or (most is not None and whole > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
+        raise ValueError(
+            Message("`{name}` must be a whole number {span}, not {value!r}.", name=name, span=span, value=value)
+        )
     return whole
 
 
@@ -55,7 +59,14 @@ def check_number(name: str, value: Any, above: float = -math.inf, most: float = 
         number = float(value)
     if not (math.isfinite(number) and above < number <= most):
         bounds = [f" above {above:g}"] * (above > -math.inf) + [f" at most {most:g}"] * (most < math.inf)
-        raise ValueError(f"{name} must be a finite number{' and'.join(bounds)}, not {value!r}.")
+        raise ValueError(
+            Message(
+                "`{name}` must be a finite number{bounds}, not {value!r}.",
+                name=name,
+                bounds=" and".join(bounds),
+                value=value,
+            )
+        )
     return number
 
 
@@ -63,14 +74,23 @@ def check_pair(name: str, value: Any, least: int = 1, most: int | None = None) -
     """Return (along y, along x) from one whole number or two."""
     pair = (value, value) if np.ndim(value) == 0 else tuple(value)
     if len(pair) != 2:
-        raise ValueError(f"{name} must be one whole number or two, along y and x, not {value!r}.")
+        raise ValueError(
+            Message("`{name}` must be one whole number or two, along y and x, not {value!r}.", name=name, value=value)
+        )
     return check_int(name, pair[0], least, most), check_int(name, pair[1], least, most)
 
 
 def check_choice(name: str, value: object, choices: Collection[_Choice]) -> _Choice:
     """Return ``value`` if it is one of ``choices``."""
     if np.asarray(value, object).ndim or value not in list(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise ValueError(
+            Message(
+                "`{name}` must be one of {choices}, not {value!r}.",
+                name=name,
+                choices=", ".join(map(repr, choices)),
+                value=value,
+            )
+        )
     return cast(_Choice, value)
 
 
@@ -93,7 +113,13 @@ def check_assurance(assurance: object) -> float:
     """The share of baselines whose chart is to reach ``arl0``. A bootstrap knows little of rarer ones."""
     share = check_number("assurance", assurance)
     if not 0.5 <= share <= MAX_ASSURANCE:
-        raise ValueError(f"assurance must be a share from 0.5 to {MAX_ASSURANCE}, such as 0.9, not {assurance!r}.")
+        raise ValueError(
+            Message(
+                "`assurance` must be a share from 0.5 to {max_assurance}, such as 0.9, not {assurance!r}.",
+                max_assurance=MAX_ASSURANCE,
+                assurance=assurance,
+            )
+        )
     return share
 
 
@@ -111,7 +137,7 @@ def check_delay(delay: object, signed: bool = False) -> tuple[int, int]:
     """Return (dy, dx). The lag of an autocorrelation is ``signed``: its parts may be zero or negative."""
     pair = check_pair("delay", delay, -MAX_DELAY if signed else 1, MAX_DELAY)
     if pair == (0, 0):
-        raise ValueError("delay must not be 0 along both y and x.")
+        raise ValueError(Message("`delay` must not be 0 along both y and x."))
     return pair
 
 
@@ -135,8 +161,15 @@ def take_over(given: Given, earlier: Given, source: str) -> dict[str, Any]:
     for name, value in given.items():
         if value is not None and name in earlier and not np.array_equal(value, earlier[name]):
             raise ValueError(
-                f"{name}={value!r} conflicts with {name}={earlier[name]!r} of {source}. Leave it out, or start "
-                "again from the cube."
+                Message(
+                    "`{name}={value!r}` conflicts with `{name}={earlier!r}` of {source}. Leave it out, or "
+                    "{start_again}.",
+                    name=name,
+                    value=value,
+                    earlier=earlier[name],
+                    source=source,
+                    start_again=Phrase(python="start again from the cube", command_line="write a new output"),
+                )
             )
     return {**given, **earlier}
 

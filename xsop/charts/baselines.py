@@ -13,6 +13,7 @@ from xsop.charts.norms import Norms
 from xsop.charts.options import ChartOptions
 from xsop.cube.savable import in_local_time
 from xsop.cube.times import in_memory
+from xsop.message import Message
 
 
 def describe(baseline: object, time_of_cube: Hashable) -> str | None:
@@ -21,11 +22,14 @@ def describe(baseline: object, time_of_cube: Hashable) -> str | None:
         return None
     if isinstance(baseline, slice):
         if baseline.step is not None:
-            raise ValueError("baseline must be a slice of consecutive frames, without a step.")
+            raise ValueError(Message("`baseline` must be a slice of consecutive frames, without a step."))
         return "/".join("" if end is None else str(end) for end in (baseline.start, baseline.stop))
     if not isinstance(baseline, xr.DataArray | xr.Dataset):
         raise ValueError(
-            f'baseline must be a cube, or a slice of times such as slice("2020-01", "2020-06"), not {baseline!r}.'
+            Message(
+                '`baseline` must be a cube, or a slice of times such as slice("2020-01", "2020-06"), not {baseline!r}.',
+                baseline=baseline,
+            )
         )
     index = baseline.indexes.get(time_of_cube)
     return "cube" if index is None or index.empty else f"{index[0]}/{index[-1]}"
@@ -40,9 +44,16 @@ def select(table: xr.DataArray, time: Hashable, labels: slice) -> xr.DataArray:
     try:
         chosen = table.isel({time: _span(index, labels)})
     except (TypeError, KeyError, ValueError, IndexError):
-        raise ValueError(f"baseline={labels!r} is not a slice of the labels along {time!r}. {span}") from None
+        raise ValueError(
+            Message(
+                "`baseline={labels!r}` is not a slice of the labels along {time!r}. {span}",
+                labels=labels,
+                time=time,
+                span=span,
+            )
+        ) from None
     if chosen.sizes[time] == 0:
-        raise ValueError(f"baseline={labels!r} holds no frame. {span}")
+        raise ValueError(Message("`baseline={labels!r}` holds no frame. {span}", labels=labels, span=span))
     return chosen
 
 
@@ -64,7 +75,12 @@ def season_labels(table: xr.DataArray, time: Hashable, season: str | None) -> np
         labels = None
     if labels is None or labels.dims != (time,):
         raise ValueError(
-            f'season must be a part of the date such as "time.month", or a coordinate along {time!r}, not {season!r}.'
+            Message(
+                '`season` must be a part of the date such as "time.month", or a coordinate along {time!r}, not '
+                "{season!r}.",
+                time=time,
+                season=season,
+            )
         )
     values = in_memory(labels).values
     return values if values.dtype.kind in "iu" else values.astype(str)

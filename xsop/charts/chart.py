@@ -14,12 +14,13 @@ from xsop.charts.options import ChartOptions
 from xsop.charts.zone_limits import complete_limits
 from xsop.cube.metadata import BASELINE_FORMAT, from_attrs, named, placed
 from xsop.cube.scan import along_time, scan
+from xsop.message import Message
 from xsop.options import Given, take_over
 from xsop.patterns.counts import INNER, autocorrelations, count
 from xsop.patterns.inputs import PatternInput, open_input
 from xsop.patterns.options import Selection
 from xsop.patterns.zone_sizes import ZoneSizes, find_geometry
-from xsop.results.chart import check_later, make_chart, warn_of_other_slice
+from xsop.results.chart import RESUMED_CHART, check_later, make_chart, warn_of_other_slice
 
 _ZONE_DIMS = ("tile_y", "tile_x", "region")
 _STATE_DIMS = ["tie_seed", "state_part"]
@@ -110,7 +111,12 @@ def _table(
     table, time = along_time(table, source.time, "chart", may_be_empty=earlier is not None)
     labelled = time in table.indexes
     if earlier is not None and labelled == counted_on:
-        raise ValueError("Only one of the chart in resume= and the new frames has time labels. Label both, or neither.")
+        raise ValueError(
+            Message(
+                "Only one of the {chart} and the new frames has time labels. Label both, or neither.",
+                chart=RESUMED_CHART,
+            )
+        )
     if counted_on and source.step and options.counting.ties == "random":
         raise ValueError(
             f"Without time labels, .{source.step}() broke these frames' ties as it did for the first ones. Resume "

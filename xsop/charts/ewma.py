@@ -8,7 +8,9 @@ from xsop.charts.coverage import Coverage
 from xsop.charts.norms import Norms
 from xsop.kernels.patterns import theory
 from xsop.kernels.patterns.statistics import Measure
+from xsop.message import Message
 from xsop.options import Side
+from xsop.results.chart import RESUMED_CHART
 
 BAND = (0.05, 0.95)  # quantiles of the statistic over the tie-breaking seeds
 
@@ -47,7 +49,10 @@ class Recursion:
 
         if np.isnan(state[..., :-1]).any():
             raise ValueError(
-                "The last frame of the chart in resume= has been masked. Cut the chart with .sel() instead."
+                Message(
+                    "The last frame of the {chart} has been masked. Cut the chart with .sel() instead.",
+                    chart=RESUMED_CHART,
+                )
             )
         values = self.values(table)
         norms = Norms.unpack(packed[season][..., None, :], values.shape[-1])

@@ -15,20 +15,21 @@ from xsop.cube.times import format_time
 from xsop.limits.baseline import MIN_FRAMES, BaselineError, Estimate, assured_limits, estimate
 from xsop.limits.doubts import count_stretches, find_doubt
 from xsop.limits.spells import ENOUGH, count_spells, spell_margin
+from xsop.message import Message
 
 Place = tuple[int, ...]
 _WARNINGS = {
     "break": "The baseline has a break{where}, at about {time}, so its centre and limits fit neither side. Let "
-    "baseline= cover only the side that is normal.",
-    "trend": "The baseline has a trend{where}, so later frames will drift out of its limits. Let baseline= cover a "
-    "steady time, or, if the trend is part of a cycle, whole cycles with season=.",
+    "`baseline=` cover only the side that is normal.",
+    "trend": "The baseline has a trend{where}, so later frames will drift out of its limits. Let `baseline=` cover a "
+    "steady time, or, if the trend is part of a cycle, whole cycles with `season=`.",
     "spells": "The baseline has seen too little weather{where}: its wet area doubles or halves only {stretches} "
     "time(s), too few independent stretches to know other storms by{widened}. Lengthen the baseline to several "
     "storms: for a radar, some days with rain{assure}.",
     "stretches": "The baseline changes so slowly{where} that it holds only about {stretches} independent stretch(es), "
-    "too few for arl0 to hold. Lengthen the baseline{assure}. For a daily or yearly cycle, give season=.",
+    "too few for arl0 to hold. Lengthen the baseline{assure}. For a daily or yearly cycle, give `season=`.",
     "memory": "The baseline swings at every time scale{where}, as weather does, so later frames will leave its limits "
-    "more often than arl0 says. Add assurance=0.9, which allows for that.",
+    "more often than arl0 says. Add `assurance=0.9`, which allows for that.",
 }
 
 
@@ -115,16 +116,17 @@ class BaselineFit:
         """One warning of each kind. Among many zones a few look correlated by chance, so that takes a fifth of them."""
         assured = self.options.assurance is not None
         doubts = [find_doubt(series, self.options.lam, assured, len(zones), spells) for series, spells in zones]
-        for kind, text in _WARNINGS.items():
+        for kind, template in _WARNINGS.items():
             found = [doubt for doubt in doubts if doubt and doubt.kind == kind]
             if len(found) > (0 if kind in ("break", "trend") else len(zones) / 5):
                 frames = sorted(doubt.frame for doubt in found)
-                message = text.format(
+                message = Message(
+                    template,
                     where=f" in {len(found)} of {len(zones)} zones" if len(zones) > 1 else "",
                     time=format_time(self.times[frames[len(frames) // 2]]),
                     stretches=max(round(np.median([doubt.stretches for doubt in found])), 1),
                     widened=". Its limits were widened, and may miss faults" if assured else "",
-                    assure="" if assured else ", or add assurance=0.9",
+                    assure="" if assured else Message(", or add `assurance=0.9`"),
                 )
                 warnings.warn(message, stacklevel=1)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from xsop import options
 from xsop.cube.metadata import from_attrs
 from xsop.kernels.patterns.statistics import STATISTICS, Measure, TypeContrast
+from xsop.message import Message
 from xsop.options import Given, Resample, Scope, Side, Statistic, take_over, without_none
 from xsop.patterns.options import (
     COUNT_CHECKS,
@@ -19,12 +20,13 @@ from xsop.patterns.options import (
     checked,
     choice,
 )
+from xsop.results.chart import RESUMED_CHART
 
 if TYPE_CHECKING:
     from xsop.limits.design import Design
 
 MAX_SEEDS = 10_000
-EARLIER = "the chart in resume="
+EARLIER = Message("the {chart}", chart=RESUMED_CHART)
 
 
 def _marginal(law: object) -> str:
@@ -138,36 +140,49 @@ class ChartOptions:
         return Design.checked(shape, *chart, charts)
 
     def _refuse_conflicts(self, step: Step | None) -> None:
-        measure, ties, baseline = self.measure, self.counting.ties, self.baseline is not None
+        measure, baseline = self.measure, self.baseline is not None
         # A baseline gives a divergence a centre, and so a lower limit.
         measure.check_limit("both" if measure.divergent and baseline else self.side, self.marginal)
-        conflicts = {
-            f"{self.statistic!r} is measured from equal shares. Leave out center=, or give a baseline=.": (
-                self.center is not None and measure.divergent
-            ),
-            "marginal= shapes the limit of statistic='acf' against independence, and of no other chart. Leave it "
-            "out.": self.marginal is not None and not self.against_independence,
-            "The baseline sets the centre. Give center= or baseline=, not both.": self.center is not None and baseline,
-            "season= and resample= say how to use a baseline. Give baseline= too.": (
-                (self.season is not None or self.resample is not None) and not baseline
-            ),
-            "assurance= allows for the error in a baseline's limit. Give baseline= too, and no limit=.": (
-                self.assurance is not None and (not baseline or self.limit is not None)
-            ),
-            "scope='any' widens a computed limit. Leave out scope= or limit=.": (
-                self.scope == "any" and self.limit is not None
-            ),
-            "seeds= repeats the random tie-breaking, which ties='first', ties='drop' and 'acf' do not use. Leave it "
-            "out.": self.seeds and (ties != "random" or not measure.ordinal),
-            f"seeds= breaks the ties anew, and {step} has broken them. Start from the cube.": self.seeds and step,
-            "ties='drop' leaves out squares, and 'acf' counts none. Leave out ties=.": (
-                ties == "drop" and not measure.ordinal
-            ),
-            "With ties='drop' the false-alarm rate is unknown without a baseline, since squares without ties share "
-            "cells in other ways than all squares do. Give baseline=, or use ties='random'.": (
-                ties == "drop" and self.against_independence
-            ),
-        }
-        for message, conflict in conflicts.items():
-            if conflict:
-                raise ValueError(message)
+        if conflict := self._conflict(step):
+            raise ValueError(conflict)
+
+    def _conflict(self, step: Step | None) -> Message | None:
+        """Why these options do not go together, if they do not."""
+        measure = self.measure
+        ties = self.counting.ties
+        baseline = self.baseline is not None
+        if self.center is not None and measure.divergent:
+            return Message(
+                "{statistic!r} is measured from equal shares. Leave out `center=`, or give a `baseline=`.",
+                statistic=self.statistic,
+            )
+        if self.marginal is not None and not self.against_independence:
+            return Message(
+                "`marginal=` shapes the limit of `statistic='acf'` against independence, and of no other chart. Leave "
+                "it out."
+            )
+        if self.center is not None and baseline:
+            return Message("The baseline sets the centre. Give `center=` or `baseline=`, not both.")
+        if (self.season is not None or self.resample is not None) and not baseline:
+            return Message("`season=` and `resample=` say how to use a baseline. Give `baseline=` too.")
+        if self.assurance is not None and (not baseline or self.limit is not None):
+            return Message(
+                "`assurance=` allows for the error in a baseline's limit. Give `baseline=` too, and no `limit=`."
+            )
+        if self.scope == "any" and self.limit is not None:
+            return Message("`scope='any'` widens a computed limit. Leave out `scope=` or `limit=`.")
+        if self.seeds and (ties != "random" or not measure.ordinal):
+            return Message(
+                "`seeds=` repeats the random tie-breaking, which `ties='first'`, `ties='drop'` and 'acf' do not use. "
+                "Leave it out."
+            )
+        if self.seeds and step:
+            return Message("`seeds=` breaks the ties anew, and {step} has broken them. Start from the cube.", step=step)
+        if ties == "drop" and not measure.ordinal:
+            return Message("`ties='drop'` leaves out squares, and 'acf' counts none. Leave out `ties=`.")
+        if ties == "drop" and self.against_independence:
+            return Message(
+                "With `ties='drop'` the false-alarm rate is unknown without a baseline, since squares without ties "
+                "share cells in other ways than all squares do. Give `baseline=`, or use `ties='random'`."
+            )
+        return None

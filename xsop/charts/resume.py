@@ -6,9 +6,10 @@ import xarray as xr
 
 from xsop.charts.options import EARLIER
 from xsop.cube.times import in_memory
+from xsop.message import Message
 from xsop.options import take_over
 from xsop.patterns.options import GridInfo, Selection
-from xsop.results.chart import last_frame
+from xsop.results.chart import RESUMED_CHART, last_frame
 
 
 def selection_of(earlier: xr.Dataset, obj: xr.DataArray | xr.Dataset, given: Selection) -> Selection:
@@ -24,14 +25,21 @@ def check_grid(earlier: xr.Dataset, new: GridInfo) -> None:
 def carried(earlier: xr.Dataset, name: str, table: xr.DataArray, ends: tuple[list[str], list[str]]) -> Any:
     """A variable of the earlier chart's last frame, with the table's slices between the dimensions in ``ends``."""
     if name not in earlier:
-        raise ValueError(f"The chart in resume= has lost its variable {name!r}. Pass it whole.")
+        raise ValueError(
+            Message("The {chart} has lost its variable {name!r}. Pass it whole.", name=name, chart=RESUMED_CHART)
+        )
     array = last_frame(earlier, "patterns")[0][name]
     slices, own = table.dims[1:-3], [dim for dims in ends for dim in dims]
     sizes = {dim: size for dim, size in array.sizes.items() if dim not in own}
     if sizes != {dim: table.sizes[dim] for dim in slices}:
         raise ValueError(
-            f"Beside time, {EARLIER} has the dimensions {sizes}, but the new frames give "
-            f"{ {dim: table.sizes[dim] for dim in slices} }. Select the same slices of both."
+            Message(
+                "Beside time, {earlier} has the dimensions {sizes}, but the new frames give {new_sizes}. Select the "
+                "same slices of both.",
+                earlier=EARLIER,
+                sizes=sizes,
+                new_sizes={dim: table.sizes[dim] for dim in slices},
+            )
         )
     take_over(slice_labels(table), slice_labels(array), EARLIER)
     return array.variable.set_dims((*ends[0], *slices, *ends[1])).data

@@ -61,12 +61,12 @@ def _options_of(args: Sequence[str]) -> set[str]:
     return {str(param.name) for param in command.params if isinstance(param, click.Option)} if command else set()
 
 
-def _explained(error: Exception) -> str:
+def _explained(error: Exception) -> Exception | str:
     if isinstance(error, MemoryError):
         reason = f" {str(error).rstrip('.')}." if str(error) else ""
         return f"Out of memory.{reason} Work on a smaller part of the data, or on a machine with more memory."
     if isinstance(error, ValueError | OSError | ImportError):
-        return str(error)
+        return error
     if os.environ.get(_TRACEBACK):
         raise error
     # Status 1 and a traceback would pass for findings, in an unattended job.

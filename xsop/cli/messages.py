@@ -1,60 +1,76 @@
 """The wording of the commands: errors and warnings as one line that names flags."""
 
-import re
+import string
 import sys
 from collections.abc import Collection
 
-# name=value as the library writes it, but not within a path such as year=2020/day=3 or within quotes
-_OPTION = re.compile(
-    r"(?<![^\s(])([a-z][a-z0-9_]*)=(?!=)"
-    r"""('[^']*'|"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}|[\w+-]+(?:\.\d+(?:e-?\d+)?)?|)"""
-    r"(?![\w/=]|\.\w)"
-)
-_SUBJECT = re.compile(r"(?:^|(?<=[.:] ))([a-z][a-z0-9_]*)(?= (?:\([\w ]+\) )?(?:must|is for|takes|needs) )")
-_PLAIN_TEXT = re.compile(r"""['"][\w./:+-]+['"]""")  # that a shell takes without quotes
-_SLICE = re.compile(r"slice\((?:None|'?([^',]*)'?), (?:None|'?([^',]*)'?), None\)")
-_IN_PYTHON_ONLY = {
-    "the chart in resume=": "the stored chart",
-    "The chart in resume=": "The stored chart",
-    "or start again from the cube": "or write a new output",
-    "(lowest, highest), with None": "LO HI, with inf or -inf",
-    "a GeoDataFrame, ": "",
-}
+from xsop.message import Option, Phrase, parts_of
+
 _OTHER_NAMES = {"storage_options": "--storage-option"}
+
+# What stands between the numbers of a flag that takes several. All other flags take a comma.
+_SEPARATORS = {"valid": " ", "bounds": " ", "missing": " --missing "}
+
+# A text of only these characters is clear without quotes, to a shell and to a reader.
+_PLAIN_CHARACTERS = frozenset(string.ascii_letters + string.digits + "_./:+-")
 
 
 def say(kind: str, message: object, options: Collection[str] = ()) -> None:
-    """Print one line on standard error, with the Python names of these ``options`` spelled as flags."""
+    """Print one line on standard error. ``options`` are the Python names of the running command's flags."""
     from xsop.io.remote import redact
 
-    text = in_flags(" ".join(str(message).split()), options)
-    print(f"xsop: {kind}: {redact(text)}", file=sys.stderr)
+    text = in_flags(message, options)
+    line = " ".join(text.split())
+    print(f"xsop: {kind}: {redact(line)}", file=sys.stderr)
 
 
-def in_flags(text: str, options: Collection[str]) -> str:
-    """``text`` with ``tile=(4, 8)`` as ``--tile 4,8``, and so on for the named options."""
-
-    def typed(found: re.Match[str]) -> str:
-        name, value = found.groups()
-        if name not in options:
-            return found[0]
-        if value in ("None", "False"):
-            return f"no {flag_of(name)}"
-        if value in ("", "True") or value.startswith("{"):
-            return flag_of(name)
-        if value[0] in "([":
-            value = value.replace("(None", "(-inf").replace("None", "inf") if name == "valid" else value
-            separator = {"valid": " ", "bounds": " ", "missing": " --missing "}.get(name, ",")
-            value = separator.join(part.strip() for part in value[1:-1].split(",") if part.strip())
-        return f"{flag_of(name)} {value[1:-1] if _PLAIN_TEXT.fullmatch(value) else value}"
-
-    for words, plain in _IN_PYTHON_ONLY.items():
-        text = text.replace(words, plain)
-    text = _SLICE.sub(lambda found: f"'{found[1] or ''}/{found[2] or ''}'", text)
-    text = _SUBJECT.sub(lambda found: flag_of(found[1]) if found[1] in options else found[1], _OPTION.sub(typed, text))
-    return re.sub(r"(--[\w-]+) \(\1\)", r"\1", text)  # the library gave both spellings
+def in_flags(message: object, options: Collection[str]) -> str:
+    """The text of a message, error or warning, with those of its options that are in ``options`` as flags."""
+    texts = []
+    for part in parts_of(message):
+        if isinstance(part, Option):
+            texts.append(_as_flag(part) if part.name in options else part.python)
+        elif isinstance(part, Phrase):
+            texts.append(part.command_line)
+        else:
+            texts.append(part)
+    return "".join(texts)
 
 
 def flag_of(name: str) -> str:
     """The flag for a Python option."""
     return _OTHER_NAMES.get(name, f"--{name.replace('_', '-')}")
+
+
+def _as_flag(option: Option) -> str:
+    """What a user would type for this option, such as ``--tile 4,8``."""
+    flag = flag_of(option.name)
+    value = option.value
+    if value is None or value is False:
+        return f"no {flag}"
+    if value is ... or value is True:
+        return flag
+    if isinstance(value, slice):
+        ends = ["" if end is None else str(end) for end in (value.start, value.stop)]
+        return f"{flag} {_as_word('/'.join(ends))}"
+    if isinstance(value, tuple | list):
+        return f"{flag} {_as_words(option.name, list(value))}"
+    if isinstance(value, str):
+        return f"{flag} {_as_word(value)}"
+    # A number keeps the format that the message gave it.
+    _, _, number = option.python.partition("=")
+    return f"{flag} {number}"
+
+
+def _as_words(name: str, values: list[object]) -> str:
+    if name == "valid" and len(values) == 2:
+        # Python takes None for an open end.
+        low, high = values
+        values = ["-inf" if low is None else low, "inf" if high is None else high]
+    separator = _SEPARATORS.get(name, ",")
+    return separator.join(_as_word(value) for value in values)
+
+
+def _as_word(value: object) -> str:
+    text = str(value)
+    return text if text and _PLAIN_CHARACTERS.issuperset(text) else repr(text)

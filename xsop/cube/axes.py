@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsop.message import Message
+
 DEGREE_UNITS = {  # of CF, in lower case
     "y": {"degrees_north", "degree_north", "degrees_n", "degree_n", "degreesn", "degreen"},
     "x": {"degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"},
@@ -41,18 +43,38 @@ def find_variable(obj: xr.DataArray | xr.Dataset, var: Hashable | None = None, g
     """
     if isinstance(obj, xr.DataArray):
         if var is not None and var != obj.name:
-            raise ValueError(f"var={var!r} picks a variable of a Dataset, but this is the array {obj.name!r}.")
+            raise ValueError(
+                Message(
+                    "`var={var!r}` picks a variable of a Dataset, but this is the array {name!r}.",
+                    var=var,
+                    name=obj.name,
+                )
+            )
         return obj
     if var is None:
         found = candidates(obj, grid)
         if not found:
             kind = "a grid with two spatial dimensions" if grid else "a numeric array"
-            raise ValueError(f"None of the variables ({_listed(obj.data_vars)}) is {kind}. Name one with var=.")
+            raise ValueError(
+                Message(
+                    "None of the variables ({data_vars}) is {kind}. Name one with `var=`.",
+                    data_vars=_listed(obj.data_vars),
+                    kind=kind,
+                )
+            )
         if len(found) > 1:
-            raise ValueError(f"Several variables could be meant: {_listed(found)}. Name one with var=.")
+            raise ValueError(
+                Message("Several variables could be meant: {found}. Name one with `var=`.", found=_listed(found))
+            )
         var = found[0]
     elif var not in obj.data_vars:
-        raise ValueError(f"There is no variable {var!r}. Set var= to one of: {_listed(obj.data_vars)}.")
+        raise ValueError(
+            Message(
+                "There is no variable {var!r}. Set `var=` to one of: {data_vars}.",
+                var=var,
+                data_vars=_listed(obj.data_vars),
+            )
+        )
     companions = _named_by(obj.variables[var], "grid_mapping") | _named_by(obj.variables[var], "coordinates")
     companions |= {name for name, other in obj.variables.items() if other.ndim < 2 and _marked(other, "time")}
     return obj.set_coords([name for name in obj.data_vars if name in companions and name != var])[var]
@@ -76,7 +98,7 @@ def find_axes(
     """The names of the dimensions (time, y, x). Time is None if no dimension is known as time."""
     axes = {axis: _given(da, axis, name) for axis, name in (("time", time), ("y", y), ("x", x)) if name is not None}
     if len(set(axes.values())) < len(axes):
-        raise ValueError(f"time=, y= and x= must name different dimensions, not {axes}.")
+        raise ValueError(Message("`time=`, `y=` and `x=` must name different dimensions, not {axes}.", axes=axes))
     axes["time"] = find_time(da, time, taken=[*axes.values(), *_scanned(da)])
     if da.ndim - (axes["time"] is not None) < 2:
         raise ValueError(f"A grid needs two spatial dimensions beside time, but the dimensions are {da.dims}.")
@@ -93,7 +115,12 @@ def find_axes(
         left = [dim for dim in left if len(planes) == 1 and dim in next(iter(planes))]
     listed = any(dim in da.indexes and da.indexes[dim].inferred_type == "string" for dim in left)  # names, not places
     if unknown and (len(left) != len(unknown) or listed):
-        raise ValueError(f"Cannot tell which of {da.dims} are spatial. Name them with y= and x=, and time with time=.")
+        raise ValueError(
+            Message(
+                "Cannot tell which of {dims} are spatial. Name them with `y=` and `x=`, and time with `time=`.",
+                dims=da.dims,
+            )
+        )
     axes.update(zip(unknown, left, strict=False))
     return axes["time"], axes["y"], axes["x"]
 
@@ -197,12 +224,18 @@ def _given(obj: xr.DataArray | xr.Dataset, axis: str, name: Hashable) -> Hashabl
         return name
     if name in obj.coords and obj[name].ndim == 1:
         return obj[name].dims[0]
-    raise ValueError(f"{axis}={name!r} is not a dimension. Choose from: {_listed(obj.dims)}.")
+    raise ValueError(
+        Message(
+            "`{axis}={name!r}` is not a dimension. Choose from: {dims}.", axis=axis, name=name, dims=_listed(obj.dims)
+        )
+    )
 
 
 def _only(axis: str, dims: list[Hashable]) -> Hashable | None:
     if len(dims) > 1:
-        raise ValueError(f"Each of {_listed(dims)} could be the {axis} axis. Name it with {axis}=.")
+        raise ValueError(
+            Message("Each of {dims} could be the {axis} axis. Name it with `{axis}=`.", dims=_listed(dims), axis=axis)
+        )
     return dims[0] if dims else None
 
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsop.message import Message, Phrase
 from xsop.options import Missing, Valid
 
 ValueRange = tuple[Any, Any]  # a closed interval
@@ -84,7 +85,9 @@ def check_missing(missing: Any, valid: Any) -> tuple[tuple[float, ...] | None, V
         if missing is not None:
             missing = tuple(sorted({_exact(value) for value in _flat(missing) if not math.isnan(value)})) or None
     except TypeError:
-        raise ValueError(f"missing must be a number or a list of numbers, not {missing!r}.") from None
+        raise ValueError(
+            Message("`missing` must be a number or a list of numbers, not {missing!r}.", missing=missing)
+        ) from None
     if valid is None:
         return missing, None
     try:
@@ -94,13 +97,23 @@ def check_missing(missing: Any, valid: Any) -> tuple[tuple[float, ...] | None, V
             return missing, span
     except (TypeError, ValueError):
         pass
-    raise ValueError(f"valid must be (lowest, highest), with None for an open end, not {valid!r}.")
+    raise ValueError(
+        Message(
+            "`valid` must be {form} for an open end, not {valid!r}.",
+            form=Phrase(python="(lowest, highest), with None", command_line="LO HI, with inf or -inf"),
+            valid=valid,
+        )
+    )
 
 
 def find_cells(da: xr.DataArray, missing: Missing | None = None, valid: Valid | None = None) -> MissingRule:
     """The rule for ``da``, from its CF attributes and encoding and the options in physical units."""
     if da.dtype.kind not in "biuf":
-        raise ValueError(f"The cells must be real numbers, not {da.dtype}. Convert them, or pick another var=.")
+        raise ValueError(
+            Message(
+                "The cells must be real numbers, not {dtype}. Convert them, or pick another `var=`.", dtype=da.dtype
+            )
+        )
     missing, allowed = check_missing(missing, valid)
     undecoded = "scale_factor" in da.attrs or "add_offset" in da.attrs
     packing = da.attrs if undecoded else da.encoding if da.dtype.kind == "f" else {}
@@ -199,21 +212,38 @@ def _declared_range(da: xr.DataArray, on_disk: np.dtype, packed: bool) -> tuple[
     low, high = (
         sign * math.inf if end is None else _as_stored(end, on_disk) for end, sign in zip(ends, (-1, 1), strict=True)
     )
-    cure = "Delete the attribute, and give the range in physical units with valid=."
+    cure = Message("Delete the attribute, and give the range in physical units with `valid=`.")
     if low > high:
-        raise ValueError(f"The valid range of {da.name!r} runs backwards, from {low} to {high}. {cure}")
+        raise ValueError(
+            Message(
+                "The valid range of {name!r} runs backwards, from {low} to {high}. {cure}",
+                name=da.name,
+                low=low,
+                high=high,
+                cure=cure,
+            )
+        )
     narrow = all(isinstance(end, np.integer) and end.itemsize < 8 for end in given)
     if narrow and on_disk.kind == "f" and not packed and "dtype" not in da.encoding:
         warnings.warn(
-            f"The valid range of {da.name!r} is ignored: its packing is no longer known. {cure}", stacklevel=2
+            Message(
+                "The valid range of {name!r} is ignored: its packing is no longer known. {cure}",
+                name=da.name,
+                cure=cure,
+            ),
+            stacklevel=2,
         )
         return None
     if packed and on_disk.kind != "f" and any(isinstance(end, float | np.floating) for end in given):
         if any(math.isfinite(end) and end != round(end) for end in given):
             return "physical", (low, high)  # no stored integer could be meant
         warnings.warn(
-            f"The valid range of {da.name!r} is read in stored units, as CF says, although it is not of "
-            f"the stored type. Is it in physical units? {cure}",
+            Message(
+                "The valid range of {name!r} is read in stored units, as CF says, although it is not of the stored "
+                "type. Is it in physical units? {cure}",
+                name=da.name,
+                cure=cure,
+            ),
             stacklevel=2,
         )
     return "stored", (low, high)
@@ -234,9 +264,13 @@ def _warn_if_zero_is_fill(da: xr.DataArray, missing: tuple[float, ...] | None) -
     fill = da.attrs.get("_FillValue", da.encoding.get("_FillValue"))
     if fill is not None and _flat(fill)[0] == 0 and 0 not in (missing or ()):
         warnings.warn(
-            f"The fill value of {da.name!r} is 0, so every stored zero counts as missing. To keep the zeros, "
-            "use keep_zeros=True in xsop.open_cube (--keep-zeros), or open the data with mask_and_scale=False "
-            "and delete the _FillValue attribute. If they are missing, say so with missing=0.",
+            Message(
+                "The fill value of {name!r} is 0, so every stored zero counts as missing. To keep the zeros, use "
+                "`keep_zeros=True`{where}, or open the data with mask_and_scale=False and delete the _FillValue "
+                "attribute. If they are missing, say so with `missing=0`.",
+                name=da.name,
+                where=Phrase(python=" in xsop.open_cube", command_line=""),
+            ),
             stacklevel=2,
         )
 

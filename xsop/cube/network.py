@@ -16,6 +16,7 @@ from xsop.cube.metadata import own_coords
 from xsop.cube.missing import MissingRule, find_cells
 from xsop.cube.savable import savable
 from xsop.cube.times import check_order, in_memory, with_time_labels
+from xsop.message import Message
 from xsop.options import Missing, Valid
 
 if TYPE_CHECKING:
@@ -151,7 +152,7 @@ def in_time_order(ds: xr.Dataset, time: Hashable | None = None) -> tuple[xr.Data
     )
     found = find_time(ds, named)
     if found is None:
-        raise ValueError(f"Cannot tell which of {tuple(ds.dims)} is time. Name it with time=.")
+        raise ValueError(Message("Cannot tell which of {dims} is time. Name it with `time=`.", dims=tuple(ds.dims)))
     return _ordered(with_time_labels(ds, found), found), found  # type: ignore[arg-type, return-value]
 
 
@@ -237,14 +238,22 @@ def _positions(da: xr.DataArray, x: Hashable | None, y: Hashable | None) -> tupl
         for mark in _MARKS[axis] if given is None else ():
             names = names or [name for name, coord in da.coords.items() if _marked(name, coord.attrs, mark)]
         if len(names) != 1:
-            problem = f"Cannot tell the stations' {axis} position" if given is None else f"{axis}={given!r} is not"
+            problem = (
+                f"Cannot tell the stations' {axis} position"
+                if given is None
+                else Message("`{axis}={given!r}` is not", axis=axis, given=given)
+            )
             raise ValueError(
-                f"{problem} among the coordinates {list(da.coords)}. Give the stations coordinates lon and lat, or "
-                "name theirs with x= and y=."
+                Message(
+                    "{problem} among the coordinates {coords}. Give the stations coordinates lon and lat, or name "
+                    "theirs with `x=` and `y=`.",
+                    problem=problem,
+                    coords=list(da.coords),
+                )
             )
         found += names
     if found[0] == found[1]:
-        raise ValueError(f"x= and y= must name different coordinates, not both {found[0]!r}.")
+        raise ValueError(Message("`x=` and `y=` must name different coordinates, not both {found!r}.", found=found[0]))
     return found[0], found[1]
 
 

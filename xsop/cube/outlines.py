@@ -10,6 +10,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from xsop.cube.earth import Points, axis_values, lon_lat
+from xsop.message import Message
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -42,12 +43,14 @@ class Outlines:
             return lambda rows, columns: (xs[columns], ys[rows])
         if not placed:
             raise ValueError(
-                "The cube has no longitudes and latitudes and no grid mapping, so polygons cannot be laid on it. "
-                "Give it its projection, as in .assign_coords(crs=((), 0, pyproj.CRS(3035).to_cf())), or give "
-                "regions= a map of labels."
+                Message(
+                    "The cube has no longitudes and latitudes and no grid mapping, so polygons cannot be laid on it. "
+                    "Give it its projection, as in .assign_coords(crs=((), 0, pyproj.CRS(3035).to_cf())), or give "
+                    "`regions=` a map of labels."
+                )
             )
         if self.crs is None:
-            raise ValueError("The regions have no projection. Name it, as in regions_crs='EPSG:31466'.")
+            raise ValueError(Message("The regions have no projection. Name it, as in `regions_crs='EPSG:31466'`."))
         project = pyproj.Transformer.from_crs(4326, self.crs, always_xy=True).transform
         return lambda rows, columns: project(*lon_lat(grid, y, x, rows, columns) or ())
 
@@ -75,8 +78,16 @@ class Outlines:
             xs, ys = locate(np.array([shape[0] // 2]), np.array([shape[1] // 2]))
             west, south, east, north = shapely.total_bounds(self.shapes)
             raise ValueError(
-                f"No cell's centre lies in any region. They span x {west:.7g} to {east:.7g} and y {south:.7g} to "
-                f"{north:.7g}, and the grid's middle is at {xs[0]:.7g}, {ys[0]:.7g}. Check regions_crs=."
+                Message(
+                    "No cell's centre lies in any region. They span x {west:.7g} to {east:.7g} and y {south:.7g} to "
+                    "{north:.7g}, and the grid's middle is at {x:.7g}, {y:.7g}. Check `regions_crs=`.",
+                    west=west,
+                    east=east,
+                    south=south,
+                    north=north,
+                    x=xs[0],
+                    y=ys[0],
+                )
             )
         if lost.size:
             some = ", ".join(map(str, lost[:5])) + ", ..." * (lost.size > 5)

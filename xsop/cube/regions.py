@@ -15,6 +15,7 @@ from xsop.cube.axes import find_axes, find_variable
 from xsop.cube.missing import find_cells
 from xsop.cube.outlines import Outlines
 from xsop.cube.times import in_memory
+from xsop.message import Message
 
 MAX_REGIONS = 100_000
 Axes = Mapping[Hashable, np.ndarray | None]
@@ -79,8 +80,11 @@ def as_regions(regions: object, shape: tuple[int, int], axes: Axes, coords: Mapp
         regions = find_variable(regions)
     if isinstance(regions, str | os.PathLike):
         raise ValueError(
-            f"regions={regions!r} names no coordinate of the cube, and no shapefile, GeoPackage or GeoJSON. For a "
-            "map of labels in a file, pass the 2-D array."
+            Message(
+                "`regions={regions!r}` names no coordinate of the cube, and no shapefile, GeoPackage or GeoJSON. For "
+                "a map of labels in a file, pass the 2-D array.",
+                regions=regions,
+            )
         )
     if isinstance(regions, xr.DataArray) and regions.ndim > 2:
         regions = regions.squeeze()  # the one band of a raster
@@ -88,21 +92,29 @@ def as_regions(regions: object, shape: tuple[int, int], axes: Axes, coords: Mapp
         regions = np.asanyarray(regions)
     if regions.ndim != 2:
         raise ValueError(
-            f"regions must be a 2-D array of labels, not one of shape {regions.shape}. With regionmask, use "
-            ".mask(), not .mask_3D()."
+            Message(
+                "`regions` must be a 2-D array of labels, not one of shape {shape}. With regionmask, use .mask(), not "
+                ".mask_3D().",
+                shape=regions.shape,
+            )
         )
     labels = _aligned(regions, axes) if isinstance(regions, xr.DataArray) else xr.DataArray(regions)
     if labels.shape != shape:
         raise ValueError(f"regions has the shape {labels.shape}, but the grid has {shape}. Make it on the cube's grid.")
     if labels.dtype.kind not in "biuf":
         raise ValueError(
-            f"regions must hold whole numbers, not {labels.dtype}. Number them, say with pandas.factorize."
+            Message(
+                "`regions` must hold whole numbers, not {dtype}. Number them, say with pandas.factorize.",
+                dtype=labels.dtype,
+            )
         )
     values = in_memory(labels).values
     outside = ~(find_cells(labels).as_float(values) >= 0)
     values = np.where(outside, 0, values)
     if values.dtype.kind == "f" and not (np.isfinite(values) & (values == np.round(values))).all():
-        raise ValueError("regions must hold whole numbers, and NaN or a negative number outside all regions.")
+        raise ValueError(
+            Message("`regions` must hold whole numbers, and NaN or a negative number outside all regions.")
+        )
     return _encode(np.where(outside, -1, values.astype(np.int64)))
 
 
@@ -138,7 +150,9 @@ def _placing(coords: Mapping[Hashable, xr.DataArray], axes: Axes, shape: tuple[i
     }
     whole |= {dim: xr.Variable([dim], axis, coords[dim].attrs) for dim, axis in axes.items() if axis is not None}
     if not any(variable.ndim for variable in whole.values()) and "type" in coords:
-        raise ValueError("Shares have been counted already, and no polygons can divide them. Give regions= earlier.")
+        raise ValueError(
+            Message("Shares have been counted already, and no polygons can divide them. Give `regions=` earlier.")
+        )
     return xr.Dataset(coords=whole)
 
 

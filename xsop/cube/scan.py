@@ -14,6 +14,7 @@ from dask.tokenize import tokenize
 
 from xsop.cube.axes import time_coordinate
 from xsop.cube.times import check_order
+from xsop.message import Message
 
 _MOST_VALUES = 2**20  # in one chunk of the table
 _MOST_MERGED = 64  # chunks of the cube in one of the result, so that a result's start needs little reading
@@ -30,7 +31,11 @@ def along_time(
         further = [dim for dim in table.dims if not str(dim).startswith(("_", "tile_")) and dim != "region"]
         if further and time is None:
             raise ValueError(
-                f".{method}() runs along time, and none of {tuple(further)} is known as time. Name it with time=."
+                Message(
+                    ".{method}() runs along time, and none of {further} is known as time. Name it with `time=`.",
+                    method=method,
+                    further=tuple(further),
+                )
             )
         time = time or "time"
         table = table.expand_dims(time)

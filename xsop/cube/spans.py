@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xsop.message import Message
+
 _LONG_STEP = 1.5  # times the usual one; months differ by less
 
 
@@ -37,7 +39,14 @@ def parse_span(text: str, times: np.ndarray | None, option: str) -> slice:
             within_span(times[:1], slice(*ends))
     except (ValueError, TypeError, KeyError):
         shown = text.removesuffix("/")
-        raise ValueError(f"{option} takes times such as {example}; {shown!r} is not a range of times.") from None
+        raise ValueError(
+            Message(
+                "{option} takes times such as {example}; {shown!r} is not a range of times.",
+                option=option,
+                example=example,
+                shown=shown,
+            )
+        ) from None
     return slice(*ends)
 
 

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from xsop.cube.axes import candidates
+from xsop.message import Message
 
 _SITE = ("longitude", "latitude", "altitude")
 
@@ -29,7 +30,9 @@ def _as_frames(sweep: xr.Dataset, root: xr.Dataset) -> xr.Dataset:
     if "azimuth" not in sweep.dims and "azimuth" in sweep.coords and sweep["azimuth"].ndim == 1:
         sweep = sweep.swap_dims({sweep["azimuth"].dims[0]: "azimuth"})
     if "azimuth" not in sweep.dims or "rhi" in str(sweep.get("sweep_mode", xr.DataArray("")).values).lower():
-        raise ValueError("This sweep is a vertical slice, and no map. Take its .to_dataset(), and name y= and x=.")
+        raise ValueError(
+            Message("This sweep is a vertical slice, and no map. Take its .to_dataset(), and name `y=` and `x=`.")
+        )
     if not sweep.indexes["azimuth"].is_monotonic_increasing:
         sweep = sweep.sortby("azimuth")
     if "time" in sweep.coords and sweep["time"].dims == ("azimuth",):

@@ -8,6 +8,7 @@ import weakref
 import numpy as np
 
 from xsop.cube.missing import MissingRule
+from xsop.message import Message
 
 _GLANCE, _LOOK = 1021, 65_521  # cells in the first sample and in the second
 _LEAST_SHARE, _LEAST_CELLS, _MOST_CODES = 0.01, 8, 8
@@ -39,10 +40,14 @@ def warn_of_codes(block: np.ndarray, cells: MissingRule) -> None:
         found = sorted({*np.concatenate(ends), *beside})
         codes = [f"{code:.10g}" if abs(code) < 1e10 else repr(float(code)) for code in found]
         _WARNED[id(cells)] = cells
-        spelled = codes[0] if len(codes) == 1 else f"[{', '.join(codes)}]"
+        numbers = [int(code) if code.lstrip("-").isdigit() else float(code) for code in codes]
         warnings.warn(
-            f"Many cells hold {', '.join(codes)}, far from all other values, and are counted as data. If that is a "
-            f"code for no data, say so with missing={spelled}. If not, give the true range with valid=.",
+            Message(
+                "Many cells hold {codes}, far from all other values, and are counted as data. If that is a code for "
+                "no data, say so with `missing={missing}`. If not, give the true range with `valid=`.",
+                codes=", ".join(codes),
+                missing=numbers[0] if len(numbers) == 1 else numbers,
+            ),
             stacklevel=1,
         )
 

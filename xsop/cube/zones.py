@@ -13,6 +13,7 @@ from xsop.cube.frames import Frames
 from xsop.cube.metadata import check_free, own_coords
 from xsop.cube.regions import Regions, as_regions
 from xsop.kernels.patterns.layout import SquareMasks, make_layout
+from xsop.message import Message
 from xsop.options import check_pair
 
 MAX_TILES = 1_000_000
@@ -142,14 +143,21 @@ def in_grid_order(chart: xr.Dataset) -> xr.Dataset:
 def find_zones(grid: Frames, tile: object, regions: object) -> Zones:
     """The zones that the options ``tile`` and ``regions`` ask for."""
     if tile is not None and regions is not None:
-        raise ValueError("tile= and regions= both divide the grid. Give one of them.")
+        raise ValueError(Message("`tile=` and `regions=` both divide the grid. Give one of them."))
     zones = Zones(
         grid.shape,
         None if tile is None else check_pair("tile", tile, least=2),
         None if regions is None else as_regions(regions, grid.shape, grid.axes, grid.data.coords),
     )
     if zones.count > MAX_TILES:
-        raise ValueError(f"tile={tile} makes {zones.count:,} tiles, and the limit is {MAX_TILES:,}. Use larger tiles.")
+        raise ValueError(
+            Message(
+                "`tile={tile}` makes {count:,} tiles, and the limit is {max_tiles:,}. Use larger tiles.",
+                tile=tile,
+                count=zones.count,
+                max_tiles=MAX_TILES,
+            )
+        )
     check_free(zones.sizes, grid.data.dims)
     return zones
 

@@ -14,6 +14,7 @@ from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset
 from xsop.inference.scores import JOINT, judge
 from xsop.kernels.patterns import theory
 from xsop.kernels.patterns.statistics import STATISTICS, Measure
+from xsop.message import Message
 from xsop.options import STATISTIC, Given, check_choice
 from xsop.patterns.counts import INNER, autocorrelations, count, record
 from xsop.patterns.inputs import open_counting
@@ -29,13 +30,21 @@ def independence_test(obj: xr.DataArray | xr.Dataset, statistic: str | None, fdr
     if not family.divergent or statistic == "patterns":
         if given["classes"] is not None:
             refinable = ", ".join((*theory.DIVERGENCES, "types"))
-            raise ValueError(f"classes= goes with the statistics {refinable}, not with {statistic!r}.")
+            raise ValueError(
+                Message(
+                    "`classes=` goes with the statistics {refinable}, not with {statistic!r}.",
+                    refinable=refinable,
+                    statistic=statistic,
+                )
+            )
         counting = dataclasses.replace(counting, classes=None)  # an earlier step's refined classes add up to the types
     measure = family.at(counting.delay, counting.window, "patterns" if statistic == "patterns" else counting.classes)
     if counting.ties == "drop":
         raise ValueError(
-            "With ties='drop' the p-values do not hold, since squares without ties share cells in other ways than "
-            "all squares do. Use ties='random', which is exact."
+            Message(
+                "With `ties='drop'` the p-values do not hold, since squares without ties share cells in other ways "
+                "than all squares do. Use `ties='random'`, which is exact."
+            )
         )
 
     table = (

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.cube.metadata import named
+from xsop.message import Message
 
 
 def with_fdr(result: xr.Dataset, fdr: Any) -> xr.Dataset:
@@ -39,7 +40,13 @@ def _family(fdr: Any, dims: tuple[Hashable, ...]) -> list[Hashable]:
         return list(dims)
     names = list(fdr) if isinstance(fdr, list | tuple) else [fdr]
     if not names or not all(isinstance(name, str) and name in dims for name in names):
-        raise ValueError(f"fdr must be True, False or dimensions of the result, which has {dims}, not {fdr!r}.")
+        raise ValueError(
+            Message(
+                "`fdr` must be True, False or dimensions of the result, which has {dims}, not {fdr!r}.",
+                dims=dims,
+                fdr=fdr,
+            )
+        )
     return [dim for dim in dims if dim in names]
 
 

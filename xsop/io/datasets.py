@@ -13,6 +13,7 @@ from xsop.io.formats.registry import open_file
 from xsop.io.output.encoding import open_saved
 from xsop.io.paths import Place, exists, full_name, is_store, is_url
 from xsop.io.remote import FetchError, local_copy
+from xsop.message import Message
 
 
 def is_dataset_file(path: Any) -> bool:
@@ -67,6 +68,11 @@ def _check_size(ds: xr.Dataset, path: str) -> None:
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else float("inf")
     if ds.nbytes > memory:
         raise ValueError(
-            f"{path} is read whole, and its {ds.nbytes / 1e9:,.0f} GB exceed this machine's memory of "
-            f"{memory / 1e9:,.0f} GB. Choose one variable with var=, or save a part of it with xarray first."
+            Message(
+                "{path} is read whole, and its {size:,.0f} GB exceed this machine's memory of {memory:,.0f} GB. "
+                "Choose one variable with `var=`, or save a part of it with xarray first.",
+                path=path,
+                size=ds.nbytes / 1e9,
+                memory=memory / 1e9,
+            )
         )

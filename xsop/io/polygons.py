@@ -9,6 +9,7 @@ import pandas as pd
 
 from xsop.cube.outlines import Outlines
 from xsop.io.paths import exists, full_name, is_url, read_bytes
+from xsop.message import Message, Phrase
 from xsop.options import import_extra
 
 if TYPE_CHECKING:
@@ -32,8 +33,11 @@ def read_regions(regions: object, crs: object = None, name: str | None = None) -
     if not holds_polygons(regions):
         if crs is not None or name is not None:
             raise ValueError(
-                "regions_crs= and regions_name= describe polygons. Give regions= a GeoDataFrame, a shapefile, a "
-                "GeoPackage or GeoJSON, or leave them out."
+                Message(
+                    "`regions_crs=` and `regions_name=` describe polygons. Give `regions=` {table}a shapefile, a "
+                    "GeoPackage or GeoJSON, or leave them out.",
+                    table=Phrase(python="a GeoDataFrame, ", command_line=""),
+                )
             )
         return regions
     geopandas = import_extra("geopandas", "regions", "Reading polygons")
@@ -92,9 +96,18 @@ def _projected(table: "GeoDataFrame", crs: object, source: str) -> "GeoDataFrame
     try:
         given = None if crs is None else pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
-        raise ValueError(f"regions_crs={crs!r} is no projection. Give one such as 'EPSG:31466'.") from error
+        raise ValueError(
+            Message("`regions_crs={crs!r}` is no projection. Give one such as 'EPSG:31466'.", crs=crs)
+        ) from error
     if own is not None and given is not None and not own.equals(given, ignore_axis_order=True):
-        raise ValueError(f"{source} has the projection {own.name}, and not {given.name}. Leave out regions_crs=.")
+        raise ValueError(
+            Message(
+                "{source} has the projection {own}, and not {given}. Leave out `regions_crs=`.",
+                source=source,
+                own=own.name,
+                given=given.name,
+            )
+        )
     return table.set_crs(given if own is None else own, allow_override=True)
 
 
@@ -108,7 +121,14 @@ def _labels(table: "GeoDataFrame", name: str | None, source: str) -> np.ndarray:
         labels = table[name]
     else:
         listed = ", ".join(map(repr, columns)) or "none"
-        raise ValueError(f"{source} has no column {name!r}. Set regions_name= to one of its columns: {listed}.")
+        raise ValueError(
+            Message(
+                "{source} has no column {name!r}. Set `regions_name=` to one of its columns: {listed}.",
+                source=source,
+                name=name,
+                listed=listed,
+            )
+        )
     if labels.isna().any():
         row = int(np.argmax(labels.isna()))
         raise ValueError(f"Row {row} (from 0) of {source} has no {name or 'index'}. Fill it in, or drop the row.")

@@ -12,6 +12,7 @@ from xsop.audit.measure.file_faults import FileFault
 from xsop.io.formats.common.base import OtherGrid
 from xsop.jobs.sources.base import Inventory
 from xsop.jobs.task import AppendTask, ReadFrames, Restart, Step, Task, Traits, axes_of
+from xsop.message import Message
 from xsop.options import Given, take_over
 
 
@@ -54,7 +55,7 @@ class AuditTask(Task):
         are_names = times.inferred_type == "string"
         are_in_order = times.is_unique and times.is_monotonic_increasing
         if not (are_names or are_in_order):
-            raise ValueError("its times repeat or go back. Run once without append=True.")
+            raise ValueError(Message("its times repeat or go back. Run once without `append=True`."))
         return AuditAppendTask(missing_rules, stored)
 
     def _new_audit(self, frames: xr.DataArray) -> xr.Dataset:
@@ -81,7 +82,7 @@ class AuditAppendTask(AuditTask, AppendTask):
             step(cube)
         except ValueError as error:
             reason = _grid_difference(cube.shape[-2:], self.grid.shape)
-            raise OtherGrid(str(error), reason) from None
+            raise OtherGrid(Message("{error}", error=error), reason) from None
 
     def recheck_step(self, first: int) -> Step:
         names = list(self.frame_variables)

@@ -21,6 +21,7 @@ from xsop.jobs.run import Job
 from xsop.jobs.sources.base import FrameSource
 from xsop.jobs.sources.choice import choose_source
 from xsop.jobs.sources.files import FileSource
+from xsop.message import Message
 from xsop.options import Given
 
 
@@ -118,7 +119,9 @@ def open_regions(given: Given) -> object:
     if isinstance(regions, str | os.PathLike) and not holds_polygons(regions):
         regions = open_map(regions, variable, keep_zeros=bool(given.get("keep_zeros")))
     elif variable is not None:
-        raise ValueError("regions_var= needs regions= with a map of labels. For polygons use regions_name=.")
+        raise ValueError(
+            Message("`regions_var=` needs `regions=` with a map of labels. For polygons use `regions_name=`.")
+        )
     return read_regions(regions, given.get("regions_crs"), given.get("regions_name"))
 
 
@@ -131,7 +134,9 @@ def _open_baseline(paths: list[str], span: object, source: FrameSource) -> xr.Da
 
     time = cube.dims[0]
     if isinstance(span, str):
-        span = parse_span(span, cube[time].values, "baseline=")
+        span = parse_span(span, cube[time].values, Message("`baseline=`"))
     if not isinstance(span, slice):
-        raise ValueError("With baseline_files=, baseline= selects among their frames. Give a span, or leave it out.")
+        raise ValueError(
+            Message("With `baseline_files=`, `baseline=` selects among their frames. Give a span, or leave it out.")
+        )
     return baselines.select(cube, time, span)

@@ -11,6 +11,7 @@ from xsop.charts.chart import chart
 from xsop.charts.options import ChartOptions
 from xsop.cube.spans import parse_span, within_span
 from xsop.jobs.task import AppendTask, ReadFrames, Restart, Step, Task, Traits, axes_of
+from xsop.message import Message
 from xsop.options import Given, without_none
 from xsop.results.chart import last_frame, time_of
 
@@ -56,7 +57,7 @@ class ChartTask(Task):
         """The given options. A baseline that is text becomes a slice of labels like ``times``."""
         baseline = self.given.get("baseline")
         if isinstance(baseline, str):
-            baseline = parse_span(baseline, times, "baseline=")
+            baseline = parse_span(baseline, times, Message("`baseline=`"))
         return {**self.given, "baseline": baseline}
 
 
@@ -101,8 +102,11 @@ class ChartAppendTask(ChartTask, AppendTask):
                 return Restart(0, None)
             span = self.stored.attrs["baseline"]
             warnings.warn(
-                f"Some new frames lie within the baseline {span}, but its limits stay as they are. To compute the "
-                "limits again, use recompute_from= with a time in the baseline.",
+                Message(
+                    "Some new frames lie within the baseline {span}, but its limits stay as they are. To compute the "
+                    "limits again, use `recompute_from=` with a time in the baseline.",
+                    span=span,
+                ),
                 stacklevel=1,
             )
         last_kept = self.stored.isel({self.time: [keep - 1]})
@@ -116,7 +120,10 @@ class ChartAppendTask(ChartTask, AppendTask):
         if had_baseline and "baseline" not in given:
             span = self.stored.attrs["baseline"]
             raise ValueError(
-                f"The limits of the chart must be computed again. Repeat baseline={span!r}, or baseline_files=."
+                Message(
+                    "The limits of the chart must be computed again. Repeat `baseline={span!r}`, or `baseline_files=`.",
+                    span=span,
+                )
             )
         return settings | given
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from xsop.message import Message
 from xsop.options import Given, check_choice, check_flag, check_int
 
 # Frames. No archive is this long, so a larger batch is a typing mistake.
@@ -29,9 +30,9 @@ class JobOptions:
         if self.batch is not None:
             check_int("batch", self.batch, most=MAX_BATCH)
         if self.recompute and not self.append:
-            raise ValueError("recompute=True needs append=True.")
+            raise ValueError(Message("`recompute=True` needs `append=True`."))
         if self.recompute_from is not None and not self.append:
-            raise ValueError("recompute_from= needs append=True.")
+            raise ValueError(Message("`recompute_from=` needs `append=True`."))
 
     @classmethod
     def of(cls, given: Given) -> Self:

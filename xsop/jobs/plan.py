@@ -10,6 +10,7 @@ from xsop.jobs.feed import Feed
 from xsop.jobs.file_cache import ROW
 from xsop.jobs.sources.base import FrameSource
 from xsop.jobs.task import Step, Task
+from xsop.message import Message
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,9 @@ def plan_whole(task: Task, source: FrameSource, paths: Sequence[str], with_cache
 
     further_dims = cube.dims[1:-2]
     if inventory.time is None and further_dims:
-        raise ValueError(f"Cannot tell which of {further_dims} is the time. Name it with time=.")
+        raise ValueError(
+            Message("Cannot tell which of {further_dims} is the time. Name it with `time=`.", further_dims=further_dims)
+        )
 
     cache_rows = np.empty(0, ROW)
     if with_cache and inventory.times is not None:

@@ -25,6 +25,7 @@ from xsop.jobs.options import JobOptions
 from xsop.jobs.plan import Plan, plan_whole
 from xsop.jobs.sources.base import FrameSource, Inventory
 from xsop.jobs.task import Task
+from xsop.message import Message
 from xsop.progress import bar
 
 _Found = TypeVar("_Found")
@@ -277,7 +278,14 @@ class Job:
             return
         count = self.output.saved
         path = self.output.path
-        warnings.warn(f"Stopped with {count:,} frames saved in {path}. Run with append=True to continue.", stacklevel=1)
+        warnings.warn(
+            Message(
+                "Stopped with {count:,} frames saved in {path}. Run with `append=True` to continue.",
+                count=count,
+                path=path,
+            ),
+            stacklevel=1,
+        )
 
 
 def _combined(attempts: list[Outcome]) -> Outcome:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xsop.message import Message
+
 MAX_NODES = 1000
 MAX_CHAIN = 2**25  # frames times nodes
 REACH = 12.0  # standard deviations of a frame's law that are tabulated
@@ -20,7 +22,9 @@ class OutOfReach(ValueError):
     """The chain would need too many nodes or frames."""
 
     def __init__(self) -> None:
-        super().__init__("lam is too small to find a limit for this run length. Use a larger lam, or give limit=.")
+        super().__init__(
+            Message("lam is too small to find a limit for this run length. Use a larger lam, or give `limit=`.")
+        )
 
 
 @dataclass(frozen=True)
@@ -150,7 +154,11 @@ def solve(run_length: Callable[[float], float], arl0: float, guess: float) -> tu
 
 def too_short(arl0: float) -> ValueError:
     """The error for a run length that no positive limit gives."""
-    return ValueError(f"arl0={arl0:g} is too small: even a limit at the centre gives longer runs. Use a larger arl0.")
+    return ValueError(
+        Message(
+            "`arl0={arl0:g}` is too small: even a limit at the centre gives longer runs. Use a larger arl0.", arl0=arl0
+        )
+    )
 
 
 def _nodes(low: float, high: float) -> tuple[np.ndarray, np.ndarray]:

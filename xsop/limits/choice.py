@@ -13,6 +13,7 @@ from xsop.limits.chain import too_short
 from xsop.limits.design import Design, Limit
 from xsop.limits.marginal import NORMAL
 from xsop.limits.moments import linear_moments
+from xsop.message import Message
 
 BUDGET = 2.5  # nominal seconds of simulation for method="auto"
 MOST_RUNS = 100_000
@@ -35,8 +36,10 @@ def find_limit(design: Design, method: str, runs: int | None, seed: int, workers
         return numerical.numerical_limit(design), ""
     small = stand_in(design)
     if method == "numerical" or (design.lam < 0.005 and not _direct(small, design.arl0 * design.charts)):
-        cure = "Use method='auto'" if method == "numerical" else "It cannot be simulated with so small a lam"
-        return numerical.numerical_limit(design), f"the numerical limit may be off by a percent or more. {cure}"
+        cure = Message("Use `method='auto'`") if method == "numerical" else "It cannot be simulated with so small a lam"
+        return numerical.numerical_limit(design), Message(
+            "the numerical limit may be off by a percent or more. {cure}", cure=cure
+        )
     if design.cells < 1.5 * small.cells:
         return simulate_or_extrapolate(design, runs, seed, workers)
 
@@ -113,8 +116,14 @@ def _simulate(design: Design, runs: int | None, seed: int, workers: Workers) -> 
     hours = (runs or FEWEST_RUNS) * target * design.frame_cost / 3600
     if design.cells > MAX_CELLS or hours > (1000 if runs else 0.1):
         raise ValueError(
-            f"Simulating {design.shape[0]} x {design.shape[1]} cells is too much work: about {hours:.2g} CPU hours. "
-            f"Use method='auto'. With replications= it may take up to 1000 hours, on up to {MAX_CELLS:,} cells."
+            Message(
+                "Simulating {rows} x {columns} cells is too much work: about {hours:.2g} CPU hours. Use "
+                "`method='auto'`. With `replications=` it may take up to 1000 hours, on up to {max_cells:,} cells.",
+                rows=design.shape[0],
+                columns=design.shape[1],
+                hours=hours,
+                max_cells=MAX_CELLS,
+            )
         )
     found = simulated_limit(design, target, runs or _runs(design, target, 4 * BUDGET), seed, workers)
     return _for_all_charts(found, design, target)

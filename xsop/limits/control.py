@@ -7,6 +7,7 @@ from xsop import options
 from xsop.limits.batches import Workers
 from xsop.limits.choice import find_limit
 from xsop.limits.design import Design, Limit
+from xsop.message import Message
 from xsop.options import ARL0, LAM, STATISTIC, Classes, LimitMethod, Pair, Side, Statistic
 
 METHODS = get_args(LimitMethod)
@@ -104,10 +105,17 @@ def _limit(design: Design, method: str, replications: int | None, seed: int, wor
         replications = options.check_int("replications", replications, 100, MAX_REPLICATIONS)
     found, doubt = find_limit(design, method, replications, options.check_seed(seed), workers)
     if not design.arl0 / 2 <= found.arl <= design.arl0 * 2:
-        doubt = (
-            f"the statistic has too few values for arl0={design.arl0:g}, and the nearest run length is "
-            f"{found.arl:.4g}. Use a smaller lam or more cells"
+        doubt = Message(
+            "the statistic has too few values for `arl0={arl0:g}`, and the nearest run length is {arl:.4g}. Use a "
+            "smaller lam or more cells",
+            arl0=design.arl0,
+            arl=found.arl,
         )
     if doubt:
-        warnings.warn(f"On {design.shape[0]} x {design.shape[1]} cells, {doubt}.", stacklevel=3)
+        warnings.warn(
+            Message(
+                "On {rows} x {columns} cells, {doubt}.", rows=design.shape[0], columns=design.shape[1], doubt=doubt
+            ),
+            stacklevel=3,
+        )
     return found

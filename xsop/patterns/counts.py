@@ -17,6 +17,7 @@ from xsop.cube.undeclared import warn_of_codes
 from xsop.cube.zones import BlockExtent, Zones, block_layout, find_zones
 from xsop.kernels.patterns import theory
 from xsop.kernels.patterns.theory import overlaps
+from xsop.message import Message
 from xsop.options import check_fit
 from xsop.patterns.inputs import OWN_DIMS, PatternInput
 from xsop.patterns.options import MIN_SQUARES, SHARES, CountOptions
@@ -51,7 +52,12 @@ def count(
 def autocorrelations(source: PatternInput, counting: CountOptions, lags: Delays) -> xr.DataArray:
     """As ``count``, with the fields of ``kernels.acf`` for each lag."""
     if source.step:
-        raise ValueError(f'statistic="acf" needs the values, which .{source.step}() has dropped. Start from the cube.')
+        raise ValueError(
+            Message(
+                '`statistic="acf"` needs the values, which .{step}() has dropped. Start from the cube.',
+                step=source.step,
+            )
+        )
     zones, cube, cells = _plan(source, counting, lags)
     kernel = functools.partial(_autocorrelate, cells, zones, lags)
     no_keys = np.zeros((*source.data.shape[:-2], 1), np.uint64)

@@ -20,6 +20,7 @@ from xsop.cube.missing import ValueRange, check_missing
 from xsop.cube.regions import Regions, same_axis
 from xsop.cube.times import TIE_HASH
 from xsop.kernels.patterns.statistics import STATISTICS
+from xsop.message import Message
 from xsop.options import Classes, Given, Ties, take_over, without_none
 
 MIN_SQUARES = 10
@@ -99,7 +100,7 @@ class GridInfo:
 
     def check_follows(self, old: "GridInfo", earlier: str, noun: str) -> None:
         """Refuse new frames of another variable or grid than ``old``, that of the ``earlier`` result."""
-        take_over({"shape": self.shape}, {"shape": old.shape}, f"the grid of {earlier}")
+        take_over({"shape": self.shape}, {"shape": old.shape}, Message("the grid of {earlier}", earlier=earlier))
         if old.variable is not None:
             take_over({"var": self.variable}, {"var": old.variable}, earlier)
         self.check_extent(old, "The new frames are", earlier, f"Start a new {noun} for this grid.")
@@ -110,8 +111,18 @@ class GridInfo:
         for (dim, now, before), cells in zip(axes, old.shape, strict=True):
             if before and now and not same_axis(np.array(before), np.array(now), cells):
                 raise ValueError(
-                    f"{subject} on another grid: {dim} runs from {now[0]:g} to {now[1]:g}, and in {other} from "
-                    f"{before[0]:g} to {before[1]:g}. {cure}"
+                    Message(
+                        "{subject} on another grid: {dim} runs from {first:g} to {last:g}, and in {other} from "
+                        "{old_first:g} to {old_last:g}. {cure}",
+                        subject=subject,
+                        dim=dim,
+                        first=now[0],
+                        last=now[1],
+                        other=other,
+                        old_first=before[0],
+                        old_last=before[1],
+                        cure=cure,
+                    )
                 )
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsop.cube.savable import in_local_time
 from xsop.cube.zones import in_grid_order
+from xsop.message import Message
 from xsop.options import check_choice
 from xsop.patterns.inputs import open_input
 from xsop.patterns.options import MAPS, SHARES, Selection
@@ -25,7 +26,9 @@ def plot(obj: xr.DataArray | xr.Dataset, ax: Any, kind: str | None, at: Any, fie
     if isinstance(obj, xr.Dataset) and is_chart(obj):
         return _plot_chart(in_grid_order(obj), ax, kind, at, field)
     if kind is not None or field is not None:
-        raise ValueError("kind= and field= choose among the pictures of a chart, and this is none. Leave them out.")
+        raise ValueError(
+            Message("`kind=` and field= choose among the pictures of a chart, and this is none. Leave them out.")
+        )
     if isinstance(obj, xr.Dataset) and "semivariance" in obj:
         from xsop.plot.variogram import plot_variogram
 
@@ -53,7 +56,7 @@ def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: ob
     if kind is not None:
         check_choice("kind", kind, KINDS)
     if (kind is not None and at is not None) or (field is not None and at is None):
-        raise ValueError("A map at one or more times takes at= and perhaps field=, and no kind=.")
+        raise ValueError(Message("A map at one or more times takes at= and perhaps field=, and no `kind=`."))
     if chart.attrs.get("time_dim") in chart.coords and chart[chart.attrs["time_dim"]].ndim == 0:
         chart = chart.expand_dims(chart.attrs["time_dim"])  # one frame, selected by the user
         at = chart.get_index(chart.attrs["time_dim"])[0] if kind is None and chart["alarm"].ndim > 1 else at
@@ -71,8 +74,11 @@ def _plot_chart(chart: xr.Dataset, ax: Any, kind: str | None, at: Any, field: ob
             return lines.plot_alarms(single, time, ax)
     if plane is None:
         raise ValueError(
-            f"A map needs a chart of tiles, regions or pixels and no further dimension, not {chart['alarm'].dims}. "
-            "Chart with tile=, or select one slice with .sel()."
+            Message(
+                "A map needs a chart of tiles, regions or pixels and no further dimension, not {dims}. Chart with "
+                "`tile=`, or select one slice with .sel().",
+                dims=chart["alarm"].dims,
+            )
         )
     if at is None:
         return (maps.plot_first_alarm if kind == "first_alarm" else maps.plot_alarm_share)(chart, time, plane, ax)

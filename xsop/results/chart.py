@@ -14,6 +14,10 @@ import xarray as xr
 from xsop.cube.axes import holds_dates
 from xsop.cube.metadata import from_attrs, is_grid_mapping, named, own_coords, to_attrs
 from xsop.cube.times import in_memory
+from xsop.message import Message, Phrase
+
+# The chart that new frames follow. A command finds it in its output.
+RESUMED_CHART = Phrase(python="chart in resume=", command_line="stored chart")
 
 _CORE = ("raw", "statistic", "lower", "upper", "center", "alarm")
 
@@ -79,14 +83,20 @@ def last_frame(earlier: Any, kind: str) -> tuple[xr.Dataset, dict[str, Any]]:
     The frame stays lazy if the chart is.
     """
     if not is_chart(earlier) or earlier.attrs.get("chart") != kind:
-        raise ValueError(f"resume= needs an earlier chart of {kind}, with its attributes, as a Dataset.")
+        raise ValueError(
+            Message("`resume=` needs an earlier chart of {kind}, with its attributes, as a Dataset.", kind=kind)
+        )
     settings = from_attrs(earlier.attrs)
     time = time_of(earlier)
     if earlier.sizes[time] == 0 or not any(str(name).startswith("state") for name in earlier.data_vars):
-        raise ValueError("The chart in resume= has no frames, or has lost its state variables. Pass it whole.")
+        raise ValueError(
+            Message("The {chart} has no frames, or has lost its state variables. Pass it whole.", chart=RESUMED_CHART)
+        )
     index = earlier.get_index(time)
     if index.inferred_type != "string" and not index.is_monotonic_increasing:
-        raise ValueError(f"The chart in resume= is not in time order. Sort it with .sortby({time!r}).")
+        raise ValueError(
+            Message("The {chart} is not in time order. Sort it with .sortby({time!r}).", time=time, chart=RESUMED_CHART)
+        )
     return earlier.isel({time: -1}), settings
 
 
@@ -98,8 +108,14 @@ def warn_of_other_slice(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset) -> 
         before, now = in_memory(earlier[name]), in_memory(coord)
         if not (holds_dates(now) or now.equals(before)):
             warnings.warn(
-                f"The new frames have {name}={now.values}, and the chart in resume= has {name}={before.values}. "
-                "Check that they belong together.",
+                Message(
+                    "The new frames have {name}={now}, and the {chart} has {name}={before}. Check that they belong "
+                    "together.",
+                    name=name,
+                    now=now.values,
+                    before=before.values,
+                    chart=RESUMED_CHART,
+                ),
                 stacklevel=2,
             )
 
@@ -108,13 +124,21 @@ def check_later(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset, time: Hasha
     """Refuse new frames that do not all come after the last frame of the earlier chart."""
     old_time = time_of(earlier)
     if (old_time in earlier.indexes) != (time in new.indexes):
-        raise ValueError("Only one of the chart in resume= and the new frames has time labels. Label both.")
+        raise ValueError(
+            Message("Only one of the {chart} and the new frames has time labels. Label both.", chart=RESUMED_CHART)
+        )
     if time not in new.indexes or new.sizes[time] == 0:
         return
     old, index = earlier.indexes[old_time], new.indexes[time]
     if old.inferred_type == index.inferred_type == "string":  # names have no order
         if (seen := index[index.isin(old)]).size:
-            raise ValueError(f"The frame {seen[0]!r} is in the chart in resume= already. Pass only new frames.")
+            raise ValueError(
+                Message(
+                    "The frame {seen!r} is in the {chart} already. Pass only new frames.",
+                    seen=seen[0],
+                    chart=RESUMED_CHART,
+                )
+            )
         return
     last, first = old[-1], index[0]
     try:
@@ -123,8 +147,13 @@ def check_later(earlier: xr.Dataset, new: xr.DataArray | xr.Dataset, time: Hasha
         raise ValueError(f"The new time {first!r} is of another kind or calendar than {last!r}. Convert it.") from None
     if not later:
         raise ValueError(
-            f"The frame at {first} is not later than {last}, where the chart in resume= ends. Pass only later "
-            "frames, or cut the chart to end before this one."
+            Message(
+                "The frame at {first} is not later than {last}, where the {chart} ends. Pass only later frames, or "
+                "cut the chart to end before this one.",
+                first=first,
+                last=last,
+                chart=RESUMED_CHART,
+            )
         )
 
 

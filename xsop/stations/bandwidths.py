@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from xsop.message import Message
 from xsop.progress import bar
 from xsop.stations.smoothing import FLOOR, Sample, local_mean
 from xsop.stations.windows import Bandwidth, Wanted, bimodal, epanechnikov, windows
@@ -39,10 +40,16 @@ class Search:
         """Warn if a better bandwidth may lie beyond the candidates."""
         ends = zip(self.best, self.candidates.min(axis=0), self.candidates.max(axis=0), strict=True)
         if any(low < high and best in (low, high) for best, low, high in ends):
-            wider = "Try search='crossed', which is wider, or give" if search == "paired" else "Give"
+            wider = Message("Try `search='crossed'`, which is wider, or give") if search == "paired" else "Give"
             warnings.warn(
-                f"The best {what}_bandwidth, ({self.best[0]:.4g}, {self.best[1]:.4g}), is on the edge of those "
-                f"tried, so a better one may lie beyond. {wider} {what}_bandwidth= yourself.",
+                Message(
+                    "The best {name}, ({in_time:.4g}, {in_space:.4g}), is on the edge of those tried, so a better one "
+                    "may lie beyond. {wider} `{name}=` yourself.",
+                    name=f"{what}_bandwidth",
+                    in_time=self.best[0],
+                    in_space=self.best[1],
+                    wider=wider,
+                ),
                 stacklevel=5,
             )
 

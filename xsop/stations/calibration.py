@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from xsop.message import Message
 from xsop.stations.bootstrap import BLOCK, BootstrapLimit, Rule, bootstrap_limit, choose_block, draw_starts
 from xsop.stations.chart_options import StationOptions
 from xsop.stations.monitors import Monitor
@@ -26,13 +27,27 @@ def check_length(steps: int, options: StationOptions) -> None:
     if steps < needed:
         cure = "block" if needed == 2 * block > MIN_STEPS else "arl0"
         raise ValueError(
-            f"The calibration period is too short: it has {steps} usable steps, and arl0={longest:g} with blocks of "
-            f"{block} needs at least {needed}, better a whole period. Pass more in-control data, or lower {cure}=."
+            Message(
+                "The calibration period is too short: it has {steps} usable steps, and `arl0={longest:g}` with blocks "
+                "of {block} needs at least {needed}, better a whole period. Pass more in-control data, or lower "
+                "`{cure}=`.",
+                steps=steps,
+                longest=longest,
+                block=block,
+                needed=needed,
+                cure=cure,
+            )
         )
     if options.replications * max(steps, longest) > _MOST_DRAWS:
         raise ValueError(
-            f"replications must be at most {int(_MOST_DRAWS / max(steps, longest)):,} for {steps:,} calibration steps "
-            f"and arl0={longest:g}, not {options.replications:,}."
+            Message(
+                "`replications` must be at most {most:,} for {steps:,} calibration steps and `arl0={longest:g}`, not "
+                "{replications:,}.",
+                most=int(_MOST_DRAWS / max(steps, longest)),
+                steps=steps,
+                longest=longest,
+                replications=options.replications,
+            )
         )
 
 
@@ -65,9 +80,14 @@ def calibrate(monitor: Monitor, options: StationOptions, measured: Arrays, reach
         limit, arl = found.value, found.arl
         if found.unfinished > _UNFINISHED:
             warnings.warn(
-                f"The limit is uncertain: {found.unfinished:.0%} of the runs resampled from the {inputs.shape[1]} "
-                f"calibration steps never pass it, so they say little about arl0={options.arl0:g}. Calibrate on a "
-                "longer period, or lower arl0.",
+                Message(
+                    "The limit is uncertain: {unfinished:.0%} of the runs resampled from the {steps} calibration "
+                    "steps never pass it, so they say little about `arl0={arl0:g}`. Calibrate on a longer period, or "
+                    "lower arl0.",
+                    unfinished=found.unfinished,
+                    steps=inputs.shape[1],
+                    arl0=options.arl0,
+                ),
                 stacklevel=2,
             )
     return {**numbers, "limit": limit, "bootstrap_arl": arl, "block_length": block}

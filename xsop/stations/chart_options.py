@@ -10,6 +10,7 @@ import numpy as np
 
 from xsop import options
 from xsop.cube.metadata import FORMAT, STATIONS_FORMAT
+from xsop.message import Message
 from xsop.options import Given, check_choice, check_int, check_number
 from xsop.stations.bootstrap import BLOCK
 from xsop.stations.lasso import Penalty
@@ -56,11 +57,22 @@ class StationOptions:
             chosen = _taken_over(chosen, earlier)
         method = check_choice("method", chosen.get("method", cls.method), _OWN)
         if foreign := [name for name in chosen if name in _foreign(method)]:
-            raise ValueError(f"{foreign[0]}= does not apply to method={method!r}, which takes {list(_OWN[method])}.")
+            raise ValueError(
+                Message(
+                    "`{foreign}=` does not apply to `method={method!r}`, which takes {own}.",
+                    foreign=foreign[0],
+                    method=method,
+                    own=list(_OWN[method]),
+                )
+            )
         if "assurance" in chosen and "limit" in chosen:
-            raise ValueError("assurance= widens a limit that is calibrated, and limit= sets one. Leave one out.")
+            raise ValueError(
+                Message("`assurance=` widens a limit that is calibrated, and `limit=` sets one. Leave one out.")
+            )
         if "assurance" in chosen and chosen.get("resample") == "block":
-            raise ValueError("assurance= needs a model of the calibration period. Leave resample='block' out.")
+            raise ValueError(
+                Message("`assurance=` needs a model of the calibration period. Leave `resample='block'` out.")
+            )
         defaults: Given = {
             "resample": "sieve" if method == "ewmac" or "assurance" in chosen else "block",
             "covariate_arl0": chosen.get("arl0", cls.arl0),
@@ -86,29 +98,37 @@ def _taken_over(chosen: Given, earlier: Given) -> dict[str, object]:
         stored["penalty"] = [None if math.isnan(part) else part for part in earlier["penalty"]]
     for name in ("limit", "assurance", "penalty"):
         if name in chosen and name not in stored:
-            raise ValueError(f"{name}= conflicts with the chart in resume=, which was made without it. Leave it out.")
+            raise ValueError(
+                Message(
+                    "`{name}=` conflicts with the chart in `resume=`, which was made without it. Leave it out.",
+                    name=name,
+                )
+            )
     return options.take_over(
-        chosen, {name: _CHECKS[name](value) for name, value in stored.items()}, "the chart in resume="
+        chosen, {name: _CHECKS[name](value) for name, value in stored.items()}, Message("the chart in `resume=`")
     )
 
 
 def _or_auto(name: str, check: Callable[[str, object], float], value: object) -> float | str:
     if isinstance(value, str) and value != "auto":
-        raise ValueError(f"{name} must be a number or 'auto', not {value!r}.")
+        raise ValueError(Message("`{name}` must be a number or 'auto', not {value!r}.", name=name, value=value))
     return value if isinstance(value, str) else check(name, value)
 
 
 def _not_negative(name: str, value: object) -> float:
     if (number := check_number(name, value)) < 0:
-        raise ValueError(f"{name} must be 0 or more, not {value!r}.")
+        raise ValueError(Message("`{name}` must be 0 or more, not {value!r}.", name=name, value=value))
     return number
 
 
 def _check_penalty(penalty: object) -> Penalty:
     if not isinstance(penalty, tuple | list | np.ndarray) or np.asarray(penalty, object).shape != (2,):
         raise ValueError(
-            f"penalty must be a pair, on the size of the map and on its roughness, such as (2, 1), not {penalty!r}. "
-            "None in place of one has it searched for."
+            Message(
+                "`penalty` must be a pair, on the size of the map and on its roughness, such as (2, 1), not "
+                "{penalty!r}. None in place of one has it searched for.",
+                penalty=penalty,
+            )
         )
     size, roughness = (None if part is None else _not_negative("penalty", part) for part in penalty)
     return size, roughness

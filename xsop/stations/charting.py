@@ -10,6 +10,7 @@ from dask.delayed import Delayed
 
 from xsop.cube.metadata import own_coords
 from xsop.cube.network import Network, places_of
+from xsop.message import Message
 from xsop.options import Given
 from xsop.results.chart import check_later, last_frame, make_chart
 from xsop.stations.bandwidths import search_mean
@@ -52,16 +53,24 @@ def chart_stations(
     """See ``Model.chart``."""
     last, earlier = (None, None) if resume is None else last_frame(resume, "stations")
     options = StationOptions.resolve(given, earlier)
-    wanted = covariates_for(fitted.covariates, covariates, "method='ewmac'") if options.method == "ewmac" else {}
+    wanted = (
+        covariates_for(fitted.covariates, covariates, Message("`method='ewmac'`")) if options.method == "ewmac" else {}
+    )
     if covariates is not None and not wanted:
-        raise ValueError(f"covariates= does not apply to method={options.method!r}. Set method='ewmac'.")
+        raise ValueError(
+            Message("`covariates=` does not apply to `method={method!r}`. Set `method='ewmac'`.", method=options.method)
+        )
     seen = observe(data, fitted.settings, wanted)
     sweep = sweep_of(fitted, seen)
     if resume is not None and last is not None:
         if calibration is not None:
-            raise ValueError("The chart in resume= has its limit already. Leave calibration= out, or start anew.")
+            raise ValueError(
+                Message("The chart in `resume=` has its limit already. Leave `calibration=` out, or start anew.")
+            )
         if last.attrs.get("model_id") != fitted.settings["model_id"]:
-            raise ValueError("The chart in resume= was made with another model. Load that one, or start a new chart.")
+            raise ValueError(
+                Message("The chart in `resume=` was made with another model. Load that one, or start a new chart.")
+            )
         check_later(resume, seen.network.layout, seen.network.time)
         sweep = with_earlier_stations(sweep, last, seen.network.is_grid)
 
@@ -95,13 +104,19 @@ def _radius(sweep: Sweep, options: StationOptions) -> float:
     """That of EWSL, given or found, for a network that is not too large."""
     if (count := sweep.stations.sizes["station"]) > _MOST_EWSL:
         raise ValueError(
-            f"method='ewsl' takes at most {_MOST_EWSL} stations, not {count}. Chart a region or a coarser grid, "
-            "or use method='cusum'."
+            Message(
+                "`method='ewsl'` takes at most {most_ewsl} stations, not {count}. Chart a region or a coarser grid, "
+                "or use `method='cusum'`.",
+                most_ewsl=_MOST_EWSL,
+                count=count,
+            )
         )
     try:
         return options.radius or search_mean(sweep.fitted.fields[RESPONSE].sample).best[1]
     except ValueError as error:
-        raise ValueError("There are too few stations or times to search for the radius. Give radius=.") from error
+        raise ValueError(
+            Message("There are too few stations or times to search for the radius. Give `radius=`.")
+        ) from error
 
 
 def _monitor(sweep: Sweep, options: StationOptions) -> Monitor:

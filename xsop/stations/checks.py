@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xsop.cube.network import Array, names_of
+from xsop.message import Message
 from xsop.stations.chart_options import StationOptions
 from xsop.stations.sieve import long_run_variance
 from xsop.stations.streams import Arrays
@@ -68,9 +69,9 @@ def _fitted_on(period: Period, signature: np.ndarray) -> str | None:
     known = set(map(tuple, period.fit_steps.tolist()))
     if 2 * sum(tuple(step) in known for step in steps.tolist()) <= len(steps):
         return None
-    return (
-        "The limit is calibrated on the data that the model was fitted on, so false alarms will come sooner than "
-        "arl0 says. Pass another in-control period as calibration=."
+    return Message(
+        "The limit is calibrated on the data that the model was fitted on, so false alarms will come sooner than arl0 "
+        "says. Pass another in-control period as `calibration=`."
     )
 
 
@@ -93,10 +94,13 @@ def _offsets(period: Period, sums: np.ndarray) -> str | None:
     more = f" and {missed.size - _NAMED:,} more" * (missed.size > _NAMED)
     cure = "Leave it out, or fit on a period in which it reads as it does now."
     if not period.whitened:
-        cure = "Fit with whiten=True, which gives each station its own level."
-    return (
-        f"The model misses the offset of {listed}{more} in the calibration period, in standard deviations. A fault "
-        f"that moves such a station towards the norm raises no alarm. {cure}"
+        cure = Message("Fit with `whiten=True`, which gives each station its own level.")
+    return Message(
+        "The model misses the offset of {listed}{more} in the calibration period, in standard deviations. A fault "
+        "that moves such a station towards the norm raises no alarm. {cure}",
+        listed=listed,
+        more=more,
+        cure=cure,
     )
 
 
@@ -105,10 +109,12 @@ def _wild_steps(times: pd.Index, sizes: np.ndarray) -> str | None:
     usual = np.quantile(sizes, 0.75)
     if not usual or sizes.max() <= _WILD * usual:
         return None
-    return (
-        f"The residuals at {_label(times[sizes.argmax()])} in the calibration period are {sizes.max() / usual:,.0f} "
-        "times their usual size, which can make the limit too wide to alarm. If a value there means no data, fit with "
-        "missing= or valid=; else leave that step out."
+    return Message(
+        "The residuals at {time} in the calibration period are {factor:,.0f} times their usual size, which can make "
+        "the limit too wide to alarm. If a value there means no data, fit with `missing=` or `valid=`; else leave "
+        "that step out.",
+        time=_label(times[sizes.argmax()]),
+        factor=sizes.max() / usual,
     )
 
 
@@ -139,10 +145,13 @@ def _change(times: pd.Index, what: str, series: np.ndarray) -> str | None:
             "not hold. Take the trend out of the data, or calibrate on a period without one."
         )
     when = _label(times[cut])
-    return (
-        f"The calibration period holds a break: the {what} of its residuals {way} at about {when}, so its limit will "
-        "not hold. Calibrate on the side of the break that is in control, or on another period. If it comes back "
-        "in every period, fit with a narrower mean_bandwidth=."
+    return Message(
+        "The calibration period holds a break: the {what} of its residuals {way} at about {when}, so its limit will "
+        "not hold. Calibrate on the side of the break that is in control, or on another period. If it comes back in "
+        "every period, fit with a narrower `mean_bandwidth=`.",
+        what=what,
+        way=way,
+        when=when,
     )
 
 
@@ -150,10 +159,13 @@ def _few_stretches(period: Period, series: np.ndarray) -> str | None:
     stretches = len(series) * (np.maximum(series.var(axis=0), 1e-300) / long_run_variance(series)).min()
     if stretches >= _STRETCHES:
         return None
-    other = "" if period.whitened else ", or fit with whiten=True, which takes the correlation out"
-    return (
-        f"The {len(series):,} calibration steps are so correlated that they hold too few independent stretches, about "
-        f"{max(stretches, 1):.0f}, for a limit that holds. Calibrate on a longer period{other}."
+    other = "" if period.whitened else Message(", or fit with `whiten=True`, which takes the correlation out")
+    return Message(
+        "The {steps:,} calibration steps are so correlated that they hold too few independent stretches, about "
+        "{stretches:.0f}, for a limit that holds. Calibrate on a longer period{other}.",
+        steps=len(series),
+        stretches=max(stretches, 1),
+        other=other,
     )
 
 
@@ -168,8 +180,11 @@ def _drift(period: Period, options: StationOptions, raw: np.ndarray) -> str | No
     chance = math.sqrt(1 / len(raw) + 1 / len(period.fit_steps))
     if abs(raw.mean()) + 2 * max(error - chance, 0) - options.allowance <= 2 * chance:
         return None
-    return (
-        f"The CUSUM is likely to drift into a lasting alarm with nothing wrong: its calibration steps average "
-        f"{raw.mean():.2g} ± {error:.2g} in place of 0, and only {options.allowance:g} is taken off each. Set "
-        "allowance='auto', and reset=True to start afresh after an alarm."
+    return Message(
+        "The CUSUM is likely to drift into a lasting alarm with nothing wrong: its calibration steps average "
+        "{mean:.2g} ± {error:.2g} in place of 0, and only {allowance:g} is taken off each. Set `allowance='auto'`, "
+        "and `reset=True` to start afresh after an alarm.",
+        mean=raw.mean(),
+        error=error,
+        allowance=options.allowance,
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from xsop.cube.missing import check_missing
 from xsop.cube.network import places_of
+from xsop.message import Message
 from xsop.options import Given, Missing, Valid, check_choice, check_flag, check_int
 from xsop.stations.bandwidths import Candidates, search_covariance, search_mean
 from xsop.stations.field import Field, fitted_values
@@ -103,7 +104,9 @@ def fit(
     """
     wanted = check_bandwidth("mean_bandwidth", mean_bandwidth), check_bandwidth("cov_bandwidth", cov_bandwidth)
     if phase is not None and not isinstance(phase, str):
-        raise ValueError("phase must be the name of a coordinate along time. Attach the values with .assign_coords.")
+        raise ValueError(
+            Message("`phase` must be the name of a coordinate along time. Attach the values with .assign_coords.")
+        )
     settings: dict[str, object] = {
         "whiten": check_flag("whiten", whiten),
         "wrap": check_flag("wrap", wrap),
@@ -166,9 +169,13 @@ def _smooth(where: _Where, bandwidth: tuple[float, float], values: np.ndarray) -
 def _check_values(values: np.ndarray, phases: np.ndarray) -> None:
     filled = ~np.isnan(values).all(axis=1)
     if not filled.any():
-        raise ValueError("All the fit data are missing. Check the dates that you selected, missing= and valid=.")
+        raise ValueError(
+            Message("All the fit data are missing. Check the dates that you selected, `missing=` and `valid=`.")
+        )
     if np.ptp(phases[filled]) == 0:
         raise ValueError(
-            "All the fit data have one phase, so they show no season. Fit on more times; if the times are plain "
-            "numbers, give the length of the season with period=."
+            Message(
+                "All the fit data have one phase, so they show no season. Fit on more times; if the times are plain "
+                "numbers, give the length of the season with `period=`."
+            )
         )

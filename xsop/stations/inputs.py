@@ -15,6 +15,7 @@ from xsop.cube.network import Array, Network, as_network, places_of
 from xsop.io.datasets import is_dataset_file, load_dataset
 from xsop.io.paths import with_options
 from xsop.io.tables.stations import read_network
+from xsop.message import Message
 from xsop.options import Given
 from xsop.stations.phases import find_phases
 
@@ -103,7 +104,9 @@ def check_covariates(covariates: CovariatesLike | None) -> Covariates:
         ]
     names = [str(name) for name, _ in pairs]
     if not all(array is None or isinstance(array, xr.DataArray) for _, array in pairs):
-        raise ValueError("covariates must be a Dataset, DataArrays, or names of variables or columns of the data.")
+        raise ValueError(
+            Message("`covariates` must be a Dataset, DataArrays, or names of variables or columns of the data.")
+        )
     if len(set(names)) < len(names):
         raise ValueError(f"The covariates {names} repeat a name. Rename one, or leave it out if they are collinear.")
     return {str(name): array if isinstance(array, xr.DataArray) else None for name, array in pairs}
@@ -112,10 +115,18 @@ def check_covariates(covariates: CovariatesLike | None) -> Covariates:
 def covariates_for(names: list[str], covariates: CovariatesLike | None, purpose: str) -> Covariates:
     """A model's covariates in its order: from ``covariates`` where they are there, else from the data."""
     if not names:
-        raise ValueError(f"{purpose} needs a model with covariates. Fit one with covariates=.")
+        raise ValueError(
+            Message("{purpose} needs a model with covariates. Fit one with `covariates=`.", purpose=purpose)
+        )
     given = check_covariates(covariates)
     if given and not set(given) & set(names):
-        raise ValueError(f"covariates= holds {list(given)}, but the model's are {names}. Give them those names.")
+        raise ValueError(
+            Message(
+                "`covariates=` holds {given}, but the model's are {names}. Give them those names.",
+                given=list(given),
+                names=names,
+            )
+        )
     return {name: given.get(name) for name in names}
 
 
@@ -139,11 +150,21 @@ def observe(
         if names["var"] is not None and names["var"] not in known:
             raise ValueError(f"The model is of {names['var']!r}, which these data lack. Pass the variable itself.")
     if names["var"] in inside:
-        raise ValueError(f"{names['var']!r} is the variable itself. Leave it out of covariates= and phase=.")
+        raise ValueError(
+            Message("{var!r} is the variable itself. Leave it out of `covariates=` and `phase=`.", var=names["var"])
+        )
     for name in inside:
         if name not in known:
-            cure = "Add it as a coordinate." if name == phase else "Pass it in covariates=, or pass a Dataset with it."
-            raise ValueError(f"The data have no variable {name!r}, only {list(known)}. {cure}")
+            cure = (
+                "Add it as a coordinate."
+                if name == phase
+                else Message("Pass it in `covariates=`, or pass a Dataset with it.")
+            )
+            raise ValueError(
+                Message(
+                    "The data have no variable {name!r}, only {known}. {cure}", name=name, known=list(known), cure=cure
+                )
+            )
 
     values = data
     if isinstance(data, xr.Dataset):
@@ -165,6 +186,9 @@ def observe(
 def _check_places(network: Network, distance: str) -> None:
     if distance == "great_circle" and (np.abs(places_of(network.stations)) > (360, 90)).any():
         raise ValueError(
-            f"distance='great_circle' needs longitude and latitude in degrees, which {network.positions} are not. "
-            "Check x= and y=, or use distance='euclidean'."
+            Message(
+                "`distance='great_circle'` needs longitude and latitude in degrees, which {positions} are not. Check "
+                "`x=` and `y=`, or use `distance='euclidean'`.",
+                positions=network.positions,
+            )
         )

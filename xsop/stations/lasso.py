@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+from xsop.message import Message
+
 Penalty = tuple[float | None, float | None]  # on the size of the map and on its roughness; None is searched for
 _SEARCHED = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0)
 _FLOOR = 1e-8  # of the adaptive weights' divisors
@@ -39,7 +41,9 @@ def lasso_maps(rough: np.ndarray, weight: np.ndarray, kernel: np.ndarray, penalt
         shares = np.repeat(ray, [len(rough), len(rows)])
         maps[members] = lasso_path(rows, shares * costs / 2, root * rough, strength[members]) / root
     if np.isnan(maps).any():
-        raise ValueError("The shift map cannot be solved for: rounding errors keep it from settling. Change radius=.")
+        raise ValueError(
+            Message("The shift map cannot be solved for: rounding errors keep it from settling. Change `radius=`.")
+        )
     return maps
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from xsop.cube.network import Array, places_of
 from xsop.io.paths import Place
+from xsop.message import Message
 from xsop.options import check_choice
 from xsop.stations.chart_options import Auto, Direction, Method, Resample
 from xsop.stations.charting import chart_stations
@@ -163,7 +164,12 @@ class Model:
         coords |= {"y": y, "x": x} if grid else {"y": ("station", y), "x": ("station", x)}
         if "phase" in settings:
             if time.dtype.kind not in "iuf":
-                raise ValueError(f"The model was fitted with phase={settings['phase']!r}. Give its values as time=.")
+                raise ValueError(
+                    Message(
+                        "The model was fitted with `phase={phase!r}`. Give its values as `time=`.",
+                        phase=settings["phase"],
+                    )
+                )
             coords.setdefault(settings["phase"], ("time", time))
         sizes = {"time": len(time), **({"y": len(y), "x": len(x)} if grid else {"station": len(x)})}
         return self.mean(xr.DataArray(np.zeros(tuple(sizes.values())), coords, tuple(sizes), settings.get("var")))

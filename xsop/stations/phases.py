@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsop.cube.network import Network
 from xsop.cube.times import in_memory
+from xsop.message import Message
 from xsop.options import check_number
 
 PeriodLike = float | str | datetime.timedelta | np.timedelta64
@@ -28,7 +29,10 @@ def check_period(period: PeriodLike | None) -> float | str | None:
         duration = pd.Timedelta(0)
     if not duration >= pd.Timedelta(seconds=1):
         raise ValueError(
-            f"period must be a number or a duration such as '7D', not {period!r}. Leave it out for a year."
+            Message(
+                "`period` must be a number or a duration such as '7D', not {period!r}. Leave it out for a year.",
+                period=period,
+            )
         )
     return str(duration)
 
@@ -39,14 +43,17 @@ def find_phases(network: Network, phase: xr.DataArray | None, period: float | st
     dated = phase is None and isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex)
     if period is not None and dated != isinstance(period, str):
         kind = "a duration such as '7D', since the times are dates" if dated else "a number, in the units of the times"
-        raise ValueError(f"period must be {kind}, not {period!r}.")
+        raise ValueError(Message("`period` must be {kind}, not {period!r}.", kind=kind, period=period))
     if dated:
         return (_of_year(index) if period is None else _of_duration(index, pd.Timedelta(period))), "dates"
     if phase is not None:
         return reduced(_per_step(network, phase) / float(period or 1)), "phase"
     if index is None or index.dtype.kind not in "iuf":
         raise ValueError(
-            f"The dimension {network.time!r} has no dates. Give it some, or name a coordinate with phase=."
+            Message(
+                "The dimension {time!r} has no dates. Give it some, or name a coordinate with `phase=`.",
+                time=network.time,
+            )
         )
     return reduced(index.to_numpy(float) / float(period or 1)), "numbers"
 
@@ -79,5 +86,11 @@ def _per_step(network: Network, phase: xr.DataArray) -> np.ndarray:
     values = np.asarray(network.align(phase.name, loaded))
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     if (unclear := low != high).any():
-        raise ValueError(f"phase={phase.name!r} needs one value for each time, which step {unclear.argmax()} has not.")
+        raise ValueError(
+            Message(
+                "`phase={name!r}` needs one value for each time, which step {step} has not.",
+                name=phase.name,
+                step=unclear.argmax(),
+            )
+        )
     return low

@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from xsop.message import Message
+
 Regression = Literal["speckman", "iterate"]
 _ROUNDS = 1000
 _NEGLIGIBLE = 1e-6  # float32 storage leaves a tenth of this between covariates that are really collinear
@@ -48,8 +50,11 @@ def regress(
             break
     else:
         warnings.warn(
-            f"The regression has not converged in {rounds} rounds. Centre the covariates, or use the default "
-            "regression='speckman'.",
+            Message(
+                "The regression has not converged in {rounds} rounds. Centre the covariates, or use the default "
+                "`regression='speckman'`.",
+                rounds=rounds,
+            ),
             stacklevel=4,
         )
     return beta, before

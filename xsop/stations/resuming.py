@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.cube.network import match_stations, stations_in
+from xsop.message import Message
 from xsop.stations.streams import Arrays
 from xsop.stations.sweeps import Sweep
 
@@ -14,15 +15,18 @@ from xsop.stations.sweeps import Sweep
 def with_earlier_stations(sweep: Sweep, last: xr.Dataset, is_grid: bool) -> Sweep:
     """The same data on the stations of the earlier chart, followed by any new ones."""
     if "station_x" not in last.coords or last["station_x"].dims != ("station",):
-        raise ValueError("The chart in resume= has lost its stations. Pass it whole.")
+        raise ValueError(Message("The chart in `resume=` has lost its stations. Pass it whole."))
     earlier = stations_in(last)
     found, count = match_stations(sweep.stations, earlier), earlier.sizes["station"]
     if np.array_equal(found, np.arange(count)):
         return replace(sweep, stations=earlier)
     if is_grid or (found < 0).all():
         raise ValueError(
-            f"The new data are not on the {'grid' if is_grid else 'stations'} of the chart in resume=. Check their "
-            "names and coordinates, or start a new chart."
+            Message(
+                "The new data are not on the {places} of the chart in `resume=`. Check their names and coordinates, "
+                "or start a new chart.",
+                places="grid" if is_grid else "stations",
+            )
         )
     new = np.flatnonzero(found < 0)
     found[new] = count + np.arange(len(new))
@@ -35,7 +39,7 @@ def with_earlier_stations(sweep: Sweep, last: xr.Dataset, is_grid: bool) -> Swee
 def earlier_values(last: xr.Dataset, names: Collection[str]) -> Arrays:
     """These variables of the last frame, lazy if they are."""
     if lost := [name for name in names if name not in last]:
-        raise ValueError(f"The chart in resume= has lost its variables {lost}. Pass it whole.")
+        raise ValueError(Message("The chart in `resume=` has lost its variables {lost}. Pass it whole.", lost=lost))
     return {name: last[name].transpose(..., *{"station"} & set(last[name].dims)).data for name in names}
 
 
@@ -55,6 +59,8 @@ def _joined(earlier: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     if clash and labels.dtype.kind in "iuf":  # mere row numbers
         new = new.assign_coords(station=labels.max() + 1 + np.arange(new.sizes["station"]))
     elif clash:
-        raise ValueError("The new stations need labels of their own, like those in the chart in resume=. Name them.")
+        raise ValueError(
+            Message("The new stations need labels of their own, like those in the chart in `resume=`. Name them.")
+        )
     common = set(earlier.coords) & set(new.coords)
     return xr.concat([each.drop_vars(set(each.coords) - common) for each in (earlier, new)], "station")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xsop.message import Message
 from xsop.stations.geometry import Geometry
 
 GROUP = 200  # a larger network is cut into compact groups, which count as uncorrelated
@@ -77,7 +78,13 @@ def fit_whitener(scaled: np.ndarray, geometry: Geometry, places: np.ndarray, mem
     """Estimate everything from residuals (time, station) that are divided by their standard deviation."""
     scaled = scaled[~np.isnan(scaled).all(axis=1)]
     if len(scaled) < MIN_STEPS:
-        raise ValueError(f"whiten=True needs at least {MIN_STEPS} usable steps, not {len(scaled)}. Fit on more.")
+        raise ValueError(
+            Message(
+                "`whiten=True` needs at least {min_steps} usable steps, not {steps}. Fit on more.",
+                min_steps=MIN_STEPS,
+                steps=len(scaled),
+            )
+        )
     weight = (~np.isnan(scaled)).sum(axis=0) + _PRIOR
     offset = np.nansum(scaled, axis=0) / weight
     scale = np.sqrt((np.nansum((scaled - offset) ** 2, axis=0) + _PRIOR) / weight)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xsop.message import Message
 from xsop.options import check_number
 from xsop.stations.geometry import Geometry, Points
 
@@ -29,10 +30,22 @@ def check_bandwidth(name: str, value: object) -> Wanted:
     if value is None:
         return None, None
     if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):
-        raise ValueError(f"{name} must be two numbers, a share of the period and a distance, not {value!r}.")
+        raise ValueError(
+            Message(
+                "`{name}` must be two numbers, a share of the period and a distance, not {value!r}.",
+                name=name,
+                value=value,
+            )
+        )
     in_time, in_space = (None if part is None else check_number(name, part, above=0) for part in value)
     if in_time is not None and in_time > _LONGEST:
-        raise ValueError(f"{name} takes time as a share of the period, not {in_time:g}. For 20 days write 20 / 366.")
+        raise ValueError(
+            Message(
+                "`{name}` takes time as a share of the period, not {in_time:g}. For 20 days write 20 / 366.",
+                name=name,
+                in_time=in_time,
+            )
+        )
     return in_time, in_space
 
 

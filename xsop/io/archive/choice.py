@@ -12,6 +12,7 @@ from xsop.io.formats.containers import NETCDF
 from xsop.io.formats.knmi import KNMI
 from xsop.io.formats.odim import ODIM
 from xsop.io.formats.registry import open_file
+from xsop.message import Message
 
 _STORED_NAMES = {ODIM.name: "data", KNMI.name: "image_data"}  # of the cells, within the container
 
@@ -35,13 +36,20 @@ def choose_variable(path: str, var: str | None, group: str | None, access: Acces
             access, ds = replace(access, scan=contents.scan), outline(contents)
         ds[name].attrs["xsop_reader"] = reader.name
     if access.sweep is not None and access.scan is None:
-        raise FileMismatch(f"{path} holds no radar sweeps. Leave out sweep=.")
+        raise FileMismatch(Message("{path} holds no radar sweeps. Leave out `sweep=`.", path=path))
     return access, ds, name
 
 
 def other_quantity(path: str, var: str, fields: dict[str, StoredVariable]) -> OtherQuantity:
     """The error for a radar's file that lacks ``var``."""
-    return OtherQuantity(f"{path} holds {_listed(_grids(fields))}, not {var!r}. Name the one to read with var=.")
+    return OtherQuantity(
+        Message(
+            "{path} holds {grids}, not {var!r}. Name the one to read with `var=`.",
+            path=path,
+            grids=_listed(_grids(fields)),
+            var=var,
+        )
+    )
 
 
 def _grids(fields: dict[str, StoredVariable]) -> list[str]:
@@ -60,16 +68,32 @@ def _quantity(path: str, var: str | None, fields: dict[str, StoredVariable]) -> 
         raise other_quantity(path, var, fields)
     measured = [name for name in names if fields[name].attrs.get("standard_name") != "quality_flag"] or names
     if var is None and len(measured) > 1:
-        raise ValueError(f"{path}: Several variables could be meant: {_listed(measured)}. Name one with var=.")
+        raise ValueError(
+            Message(
+                "{path}: Several variables could be meant: {measured}. Name one with `var=`.",
+                path=path,
+                measured=_listed(measured),
+            )
+        )
     return var or measured[0]
 
 
 def _warn_of_stored(path: str, member: str | None, reader: str, name: str) -> None:
     with open_file(path, Access(member=member)) as contents:
-        quantities = " or ".join(f"var={quantity!r}" for quantity in _grids(contents.fields))
+        quantities = _grids(contents.fields)
+    choices = ""
+    for quantity in quantities:
+        choice = Message("`var={quantity!r}`", quantity=quantity)
+        choices = Message("{choices} or {choice}", choices=choices, choice=choice) if choices else choice
     warnings.warn(
-        f"{name} of {path} is read as it is stored, so the codes of {reader} for no data count as values. For "
-        f"physical values, times and places, give {quantities} instead.",
+        Message(
+            "{name} of {path} is read as it is stored, so the codes of {reader} for no data count as values. For "
+            "physical values, times and places, give {choices} instead.",
+            name=name,
+            path=path,
+            reader=reader,
+            choices=choices,
+        ),
         stacklevel=1,
     )
 
@@ -96,7 +120,9 @@ def _in_groups(
         found = [f"{each}/{var}" for each, ds in outlines.items() for var in names(ds)]
         if len(found) > 1 or (outlines and name and not found):
             found = found or [f"{each}/{var}" for each, ds in outlines.items() for var in candidates(ds, grid=True)]
-            raise ValueError(f"Name one variable of {path} with var=: {_listed(found)}.")
+            raise ValueError(
+                Message("Name one variable of {path} with `var=`: {found}.", path=path, found=_listed(found))
+            )
         group = found[0].rpartition("/")[0] if found else ""
     ds = outlines.get(group, root)
     if not name:
@@ -104,7 +130,7 @@ def _in_groups(
     try:
         name = str(find_variable(ds, name or None).name)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(Message("{path}: {error}", path=path, error=error)) from None
     return replace(access, group=group, var=name), ds, name
 
 

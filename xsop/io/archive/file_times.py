@@ -12,6 +12,7 @@ from xsop.cube.axes import holds_dates, time_coordinate
 from xsop.cube.time_units import decode_dates
 from xsop.io.formats.common.base import Contents, DamagedFile, StoredVariable
 from xsop.io.formats.common.name_dates import date_in_name, parse_date
+from xsop.message import Message
 
 _ATTRIBUTES = (
     "nominal_product_time", "time_coverage_start", "valid_time", "nominal_time", "time", "datetime", "start_time",
@@ -119,7 +120,13 @@ def _chosen(ds: xr.Dataset, time: str | None, time_format: str | None) -> TimeSo
     if time in ds.attrs:
         return TimeSource("attribute", time)
     choices = ", ".join(map(repr, dict.fromkeys([*ds.dims, *_dated(ds), "filename"])))
-    raise ValueError(f"time={time!r} is no dimension, variable or attribute. Choose from: {choices}.")
+    raise ValueError(
+        Message(
+            "`time={time!r}` is no dimension, variable or attribute. Choose from: {choices}.",
+            time=time,
+            choices=choices,
+        )
+    )
 
 
 def _dated(ds: xr.Dataset) -> list[Hashable]:
@@ -137,7 +144,13 @@ def _best(ds: xr.Dataset, names: list[Hashable], dim: str | None, path: str) -> 
     best = marked or [name for name in names if str(name).lower() in _USUAL] or names
     best = [dim] if dim in best else [name for name in best if str(name).lower() in _USUAL] or best
     if len(best) > 1:
-        raise ValueError(f"The time of {path} could be {' or '.join(map(repr, best))}. Name one with time=.")
+        raise ValueError(
+            Message(
+                "The time of {path} could be {best}. Name one with `time=`.",
+                path=path,
+                best=" or ".join(map(repr, best)),
+            )
+        )
     return best[0]
 
 

@@ -16,6 +16,7 @@ from xsop.io.formats.common.base import POSITIONS, Access, Contents
 from xsop.io.formats.common.name_dates import check_time_format
 from xsop.io.formats.engine import check_engine
 from xsop.io.formats.registry import open_file
+from xsop.message import Message
 from xsop.options import check_flag
 
 PACKING = (
@@ -43,7 +44,7 @@ class OpenOptions:
     def __post_init__(self) -> None:
         for name in ("var", "time", "y", "x", "group", "engine"):
             if not isinstance(value := getattr(self, name), str | None):
-                raise ValueError(f"{name} must be one name, not {value!r}.")
+                raise ValueError(Message("`{name}` must be one name, not {value!r}.", name=name, value=value))
         check_flag("skip_damaged", self.skip_damaged)
         check_flag("keep_zeros", self.keep_zeros)
         if self.time_format is not None:
@@ -52,9 +53,11 @@ class OpenOptions:
             check_engine(self.engine)
         whole = isinstance(self.sweep, int | np.integer) and not isinstance(self.sweep, bool)
         if self.sweep is not None and not (whole and self.sweep >= 0):
-            raise ValueError(f"sweep must be one whole number, counted from 0, not {self.sweep!r}.")
+            raise ValueError(
+                Message("`sweep` must be one whole number, counted from 0, not {sweep!r}.", sweep=self.sweep)
+            )
         if not isinstance(self.storage_options, Mapping | None):
-            raise ValueError("storage_options must be a dict, such as {'anon': True}.")
+            raise ValueError(Message("`storage_options` must be a dict, such as {{'anon': True}}."))
 
     @property
     def access(self) -> Access:
@@ -90,7 +93,11 @@ def find_layout(path: str, request: OpenOptions, member: str | None = None) -> F
     access, ds, var = choose_variable(path, request.var, request.group, replace(request.access, member=member))
     da = _with_companions(ds, var)
     if da.dtype.kind not in "biuf":
-        raise ValueError(f"The cells of {da.name!r} in {path} are not real numbers. Pick another var=.")
+        raise ValueError(
+            Message(
+                "The cells of {name!r} in {path} are not real numbers. Pick another `var=`.", name=da.name, path=path
+            )
+        )
     dim: Hashable = request.time
     if dim not in da.dims:  # it may name a variable along time, or a single time
         dim = next((along for along in ds[dim].dims[:1] if along in da.dims), None) if dim in ds.variables else None
@@ -100,7 +107,11 @@ def find_layout(path: str, request: OpenOptions, member: str | None = None) -> F
     time, y, x = find_axes(axes, dim, request.y, request.x)
     if time is None and "time" in (y, x):  # the frames' own axis would get the same name
         raise ValueError(
-            f"'time' cannot be a spatial axis of {path}. Name others of {da.dims} with y= and x=, or rename it."
+            Message(
+                "'time' cannot be a spatial axis of {path}. Name others of {dims} with `y=` and `x=`, or rename it.",
+                path=path,
+                dims=da.dims,
+            )
         )
     clock = find_clock(ds, da, time, name_of(path, member), request.time, request.time_format)
 

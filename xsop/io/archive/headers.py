@@ -26,6 +26,7 @@ from xsop.io.formats.common.zarr_chunks import array_stamp
 from xsop.io.formats.containers import NETCDF
 from xsop.io.formats.registry import open_file, stamp
 from xsop.io.remote import fetched_ahead
+from xsop.message import Message
 from xsop.progress import active_client, compute
 
 _FILES_PER_TASK = 200
@@ -241,8 +242,11 @@ def _assemble(
             _check_distinct(times, source, headers, layout)
     elif len(headers) > 1:
         warnings.warn(
-            f"No time was found in {layout.path} or its name, so the files are taken in the order of their names. "
-            "Say where the time stands with time= or time_format=.",
+            Message(
+                "No time was found in {path} or its name, so the files are taken in the order of their names. Say "
+                "where the time stands with `time=` or `time_format=`.",
+                path=layout.path,
+            ),
             stacklevel=4,
         )
     if odd := next((header for header in headers if header.units != headers[0].units), None):
@@ -277,8 +281,13 @@ def _check_distinct(times: np.ndarray, source: np.ndarray, headers: list[_Header
         twins = (headers[source[k]] for k in (np.argmax(times == times[later]), later))
         paths = dict.fromkeys(name_of(h.path, h.member) for h in twins)
         raise ValueError(
-            f"The time {format_time(times[later])} occurs twice, in {' and '.join(paths)}. Leave one frame out. If "
-            f"{layout.clock} is not the time, name another variable or attribute, or 'filename', with time=."
+            Message(
+                "The time {time} occurs twice, in {paths}. Leave one frame out. If {clock} is not the time, name "
+                "another variable or attribute, or 'filename', with `time=`.",
+                time=format_time(times[later]),
+                paths=" and ".join(paths),
+                clock=layout.clock,
+            )
         )
 
 

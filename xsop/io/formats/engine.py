@@ -12,6 +12,7 @@ import xarray as xr
 from xsop.io.formats.common.base import Access, Contents, FileMismatch, Format, from_xarray
 from xsop.io.formats.common.source import Source
 from xsop.io.formats.common.xradar_sweep import holds_rays, sweep_from_xarray
+from xsop.message import Message
 
 BACKEND_LOCK = threading.RLock()  # few backends say whether they are thread-safe
 
@@ -20,7 +21,11 @@ def check_engine(engine: str) -> None:
     """Refuse a backend that is not installed, before any file is blamed."""
     if engine not in (installed := xr.backends.list_engines()):
         raise ValueError(
-            f"engine={engine!r} is not installed. Install its package, or choose from: {', '.join(installed)}."
+            Message(
+                "`engine={engine!r}` is not installed. Install its package, or choose from: {installed}.",
+                engine=engine,
+                installed=", ".join(installed),
+            )
         )
 
 
@@ -40,7 +45,7 @@ def open_with_engine(source: Source, access: Access) -> Iterator[Contents]:
             yield sweep_from_xarray(ds, source.path, access, access.sweep or 0, access.engine)
             return
         if access.sweep is not None:
-            raise FileMismatch(f"{source.path} holds no radar sweeps. Leave out sweep=.")
+            raise FileMismatch(Message("{path} holds no radar sweeps. Leave out `sweep=`.", path=source.path))
         fields = from_xarray(ds)
         for name, variable in ds.data_vars.items():
             field = fields[str(name)]

@@ -15,6 +15,7 @@ from xsop.io.output.atomic import dataset_format, replacing, save_dataset, write
 from xsop.io.output.encoding import renewed
 from xsop.io.paths import exists, full_name, inside, is_url
 from xsop.io.remote import FetchError, Url, lease, local_copy
+from xsop.message import Message
 
 _COPY_BYTES = 32e6
 # Each save of a NetCDF file copies it, so the next one waits this long, and as long as this many copies take.
@@ -29,7 +30,9 @@ class Output:
         self.is_zarr = dataset_format(path) == "zarr"
         self.zarr_format = zarr_format
         if zarr_format is not None and not self.is_zarr:
-            raise ValueError(f"zarr_format is for Zarr, but {self.path} is NetCDF. End its name with .zarr.")
+            raise ValueError(
+                Message("`zarr_format` is for Zarr, but {path} is NetCDF. End its name with .zarr.", path=self.path)
+            )
         folder, name = os.path.split(self.path)
         self.notes = inside(self.path.parent() if isinstance(self.path, Url) else folder, f".{name}.xsop")
         self.saved = 0  # frames, at this run's last save on the way
@@ -100,7 +103,14 @@ class Output:
             from xsop.io.output import zarr_append
 
             if (found := zarr_append.format_of(self.path)) != self.zarr_format:
-                raise ValueError(f"zarr_format={self.zarr_format} conflicts with format {found} of {self.path}.")
+                raise ValueError(
+                    Message(
+                        "`zarr_format={zarr_format}` conflicts with format {found} of {path}.",
+                        zarr_format=self.zarr_format,
+                        found=found,
+                        path=self.path,
+                    )
+                )
 
     def check_can_grow_with_totals(self) -> None:
         """Refuse to begin a store in which later batches could not replace the variables without time."""
@@ -206,7 +216,11 @@ class Output:
 
     def _check_renewable(self, zarr_format: int | None) -> None:
         if zarr_format == 2 and is_url(self.path):
-            raise ValueError(f"This result cannot grow safely in {self.path} as Zarr 2. Write it with zarr_format=3.")
+            raise ValueError(
+                Message(
+                    "This result cannot grow safely in {path} as Zarr 2. Write it with `zarr_format=3`.", path=self.path
+                )
+            )
 
     def _write_file(
         self,

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from xsop.io.remote.urls import Url
+from xsop.message import Message
 
 T = TypeVar("T")
 
@@ -92,11 +93,11 @@ def _failure(url: Url, error: Exception, verb: str, tries: int) -> FetchError:
     elif status in (404, 410) or isinstance(error, FileNotFoundError | NotADirectoryError):
         kind, reason, cure = Absent, reason if status else "it is not there", "Check the path."
     elif status in (401, 403) or isinstance(error, PermissionError) or "credentials" in reason.lower():
-        kind, cure = Forbidden, "Give credentials with storage_options= (--storage-option), or renew the link."
+        kind, cure = Forbidden, Message("Give credentials with `storage_options=`, or renew the link.")
         if url.is_s3:
             cure = "Check the credentials. A public bucket needs the storage option anon=true."
     elif isinstance(error, TypeError) and (unknown := re.search("unexpected keyword argument ('.*?')", reason)):
         reason, cure = f"there is no storage option {unknown[1]} for it", "Check its spelling."
     elif getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
         cure = "Make room, or name another folder for copies in TMPDIR."
-    return kind(f"Cannot {verb} {url}: {reason}. {cure}")
+    return kind(Message("Cannot {verb} {url}: {reason}. {cure}", verb=verb, url=url, reason=reason, cure=cure))

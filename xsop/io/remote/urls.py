@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote
 
+from xsop.message import Message
+
 Place = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any]
 
@@ -125,7 +127,11 @@ def redact(text: str) -> str:
 def checked_options(options: StorageOptions | None) -> dict[str, Any]:
     """A copy of ``storage_options``, which is refused without being shown if it is no mapping."""
     if options is not None and not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
-        raise ValueError(f"storage_options must be a dict such as {{'anon': True}}, not a {type(options).__name__}.")
+        raise ValueError(
+            Message(
+                "`storage_options` must be a dict such as {{'anon': True}}, not a {kind}.", kind=type(options).__name__
+            )
+        )
     return dict(options or {})
 
 

@@ -20,6 +20,7 @@ from xsop.io.tables.columns import Names
 from xsop.io.tables.dates import Zone, check_timezone
 from xsop.io.tables.doubts import warn_of_empty_cells, warn_of_stray_date
 from xsop.io.tables.table import Table, TableSource
+from xsop.message import Message
 from xsop.options import check_flag, check_number, check_pair
 
 Instant = str | datetime.date | np.datetime64
@@ -123,14 +124,22 @@ def bin_points(
     )
     times, lons, lats, incomplete = _events(rows, time, lon, lat, skip_incomplete, start, end)
     if not times.size and (bounds is None or start is None or end is None):
-        raise ValueError(f"There are no events in {rows.name}. For a cube of zeros, give bounds=, start= and end=.")
+        raise ValueError(
+            Message(
+                "There are no events in {name}. For a cube of zeros, give `bounds=`, `start=` and `end=`.",
+                name=rows.name,
+            )
+        )
     y, x = _axes(bounds, widths, sizes, lats, lons)
     first, frames = _span(periods, start, end, times, _cells(y, x))
 
     if periods.unit == "us" and periods.length < _DAY and times.size > 9 and not np.ptp(times.view(np.int64) % _DAY):
         warnings.warn(
-            f"The period is under a day, but all events in {rows.name} have one time of day. If that is in a "
-            "column of its own, name both with time=(date, clock).",
+            Message(
+                "The period is under a day, but all events in {name} have one time of day. If that is in a column of "
+                "its own, name both with `time=('date', 'clock')`.",
+                name=rows.name,
+            ),
             stacklevel=2,
         )
     places = (periods.index(times) - first, y.index(lats), x.index(lons, turn=360))
@@ -168,13 +177,20 @@ def bin_points(
 def _check_grid(cell: Any, shape: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     """The widths and the numbers of cells along (lat, lon); one of the two pairs is (None, None)."""
     if (cell is None) == (shape is None):
-        raise ValueError("Give either cell=, the size of a cell in degrees, or shape=, the number of cells.")
+        raise ValueError(
+            Message("Give either `cell=`, the size of a cell in degrees, or `shape=`, the number of cells.")
+        )
     if cell is None:
         return (None, None), check_pair("shape", shape, most=MAX_CELLS)
     pair = (cell, cell) if np.ndim(cell) == 0 else tuple(cell)
     if len(pair) != 2:
-        raise ValueError(f"cell must be one size in degrees or two, along latitude and longitude, not {cell!r}.")
-    return tuple(check_number("cell (in degrees)", width, above=1e-7, most=360) for width in pair), (None, None)
+        raise ValueError(
+            Message("`cell` must be one size in degrees or two, along latitude and longitude, not {cell!r}.", cell=cell)
+        )
+    return tuple(check_number(Message("`cell` (in degrees)"), width, above=1e-7, most=360) for width in pair), (
+        None,
+        None,
+    )
 
 
 def _events(
@@ -189,7 +205,7 @@ def _events(
     """The times, longitudes and latitudes of the complete rows, and the number of the others."""
     time, lon, lat = rows.find_time(time), rows.find("lon", lon), rows.find("lat", lat)
     if lon == lat:
-        raise ValueError(f"lon= and lat= both mean the column {lon!r}. Name two columns.")
+        raise ValueError(Message("`lon=` and `lat=` both mean the column {lon!r}. Name two columns.", lon=lon))
     times, lons, lats = rows.times(time), rows.numbers(lon, (-180, 360)), rows.numbers(lat, (-90, 90))
     if times.dtype.kind != "M":
         raise ValueError("Events need dates of the standard calendar. Convert them with pandas.to_datetime.")
@@ -199,8 +215,14 @@ def _events(
         row = int(incomplete.argmax())
         lacking = " and no ".join(name for name, gap in gaps.items() if gap[row])
         raise ValueError(
-            f"The event on {rows.where(row)} has no {lacking} ({incomplete.sum():,} of {incomplete.size:,} rows are "
-            "incomplete). Fill it in, or leave such rows out with skip_incomplete=True."
+            Message(
+                "The event on {where} has no {lacking} ({count:,} of {total:,} rows are incomplete). Fill it in, or "
+                "leave such rows out with `skip_incomplete=True`.",
+                where=rows.where(row),
+                lacking=lacking,
+                count=incomplete.sum(),
+                total=incomplete.size,
+            )
         )
     beyond = (times < start if start is not None else False) | (times >= end if end is not None else False)
     warn_of_stray_date(np.where(incomplete | beyond, np.datetime64("NaT", "us"), times), rows.where)
@@ -215,7 +237,9 @@ def _axes(bounds: Bounds | None, widths: Any, sizes: Any, lats: np.ndarray, lons
             return Axis.around(lats, widths[0], 90), Axis.around(lons, widths[1], seam)
         bounds = (lons.min(), lats.min(), lons.max(), lats.max())
         if bounds[0] == bounds[2] or bounds[1] == bounds[3]:
-            raise ValueError("The events span no area that shape= could divide. Give bounds=, or use cell=.")
+            raise ValueError(
+                Message("The events span no area that `shape=` could divide. Give `bounds=`, or use `cell=`.")
+            )
     west, south, east, north = bounds
     return Axis.between(south, north, widths[0], sizes[0]), Axis.between(west, east, widths[1], sizes[1])
 
@@ -223,8 +247,17 @@ def _axes(bounds: Bounds | None, widths: Any, sizes: Any, lats: np.ndarray, lons
 def _cells(y: Axis, x: Axis) -> int:
     if y.size * x.size > MAX_CELLS:
         raise ValueError(
-            f"A grid of {y.size:,} x {x.size:,} cells, from latitude {y.origin:g} to {y.end:g} and longitude "
-            f"{x.origin:g} to {x.end:g}, is over the limit of {MAX_CELLS:,}. Use larger cells, or bounds=."
+            Message(
+                "A grid of {rows:,} x {columns:,} cells, from latitude {south:g} to {north:g} and longitude {west:g} "
+                "to {east:g}, is over the limit of {max_cells:,}. Use larger cells, or `bounds=`.",
+                rows=y.size,
+                columns=x.size,
+                south=y.origin,
+                north=y.end,
+                west=x.origin,
+                east=x.end,
+                max_cells=MAX_CELLS,
+            )
         )
     return y.size * x.size
 
@@ -238,11 +271,17 @@ def _span(
     frames = int(periods.index(high)) + (end is None) - first
     span = f"from {low.astype('M8[s]')} to {high.astype('M8[s]')}"
     if frames < 1:
-        raise ValueError(f"There is no whole period {span}. Check start=, end= and period=.")
+        raise ValueError(Message("There is no whole period {span}. Check `start=`, `end=` and `period=`.", span=span))
     if frames > MAX_PERIODS or frames * cells > MAX_COUNTS:
         raise ValueError(
-            f"The {frames:,} periods {span} are over the limit of {MAX_PERIODS:,} periods, or of {MAX_COUNTS:.0e} "
-            "counts in all. Use a longer period or larger cells; if a date is stray, give start= and end=."
+            Message(
+                "The {frames:,} periods {span} are over the limit of {max_periods:,} periods, or of {max_counts:.0e} "
+                "counts in all. Use a longer period or larger cells; if a date is stray, give `start=` and `end=`.",
+                frames=frames,
+                span=span,
+                max_periods=MAX_PERIODS,
+                max_counts=MAX_COUNTS,
+            )
         )
     return first, frames
 

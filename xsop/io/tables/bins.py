@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xsop.io.tables.dates import parse_dates
+from xsop.message import Message
 from xsop.options import check_number
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -78,12 +79,23 @@ def check_period(period: object, start: np.datetime64 | None) -> Period:
     """Periods from ``start`` on. Without it they lie where any other table would put them too."""
     length, unit = _length(period)
     if not 0 < length < 2**60 // (1 if unit == "us" else 2**45):
-        raise ValueError(f"period must be a length of time such as '10min', '1h', '1D', '1W' or '1M', not {period!r}.")
+        raise ValueError(
+            Message(
+                "`period` must be a length of time such as '10min', '1h', '1D', '1W' or '1M', not {period!r}.",
+                period=period,
+            )
+        )
     weeks = unit == "us" and length % 604800_000000 == 0
     origin = start if start is not None else _MONDAY if weeks else np.datetime64("1970-01-01")
     rounded = origin.astype(f"M8[{unit}]")
     if rounded != origin:
-        raise ValueError(f"With period={period!r}, start must be midnight UTC on the first of a month, not {start}.")
+        raise ValueError(
+            Message(
+                "With `period={period!r}`, start must be midnight UTC on the first of a month, not {start}.",
+                period=period,
+                start=start,
+            )
+        )
     return Period(length, unit, rounded)
 
 
@@ -91,7 +103,13 @@ def check_instant(name: str, value: object, zone: datetime.tzinfo | None) -> np.
     """``start`` or ``end`` in UTC."""
     if value is None:
         return None
-    error = ValueError(f"{name} must be one clear date, such as '2024-03-01' or '2024-03-01T06:00Z', not {value!r}.")
+    error = ValueError(
+        Message(
+            "`{name}` must be one clear date, such as '2024-03-01' or '2024-03-01T06:00Z', not {value!r}.",
+            name=name,
+            value=value,
+        )
+    )
     text = str(value.astype("M8[us]") if isinstance(value, np.datetime64) else value).strip()
     instant = parse_dates(np.array([text], "T"), None, zone, lambda *_: error)[0]
     if np.isnat(instant):
@@ -109,7 +127,10 @@ def check_bounds(bounds: Bounds | None) -> Bounds | None:
         if -90 <= south < north <= 90 and -360 <= west <= 360 and 0 < east - west <= 360:
             return west, south, east, north
     raise ValueError(
-        f"bounds must be (west, south, east, north) in degrees, such as (22, 44, 40.5, 52.5), not {bounds!r}."
+        Message(
+            "`bounds` must be (west, south, east, north) in degrees, such as (22, 44, 40.5, 52.5), not {bounds!r}.",
+            bounds=bounds,
+        )
     )
 
 

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 
+from xsop.message import Message
+
 Names = Hashable | Sequence[Hashable]  # of one column, or of several that belong together
 
 # Names as ``usual_name`` gives them.
@@ -47,8 +49,16 @@ class Columns:
             found = found or [name for name in self.columns if _spelling(name) == _spelling(given)]
             found = found or [name for name in self.columns if usual_name(name) == _spelling(given)]
         if len(found) > 1:
-            cure = "Rename one." if found[0] == found[1] else f"Name one with {option}=."
-            raise ValueError(f"In {self.name}, each of {listed(found)} could be the {option} column. {cure}")
+            cure = "Rename one." if found[0] == found[1] else Message("Name one with `{option}=`.", option=option)
+            raise ValueError(
+                Message(
+                    "In {name}, each of {found} could be the {option} column. {cure}",
+                    name=self.name,
+                    found=listed(found),
+                    option=option,
+                    cure=cure,
+                )
+            )
         if not found and (required or given is not None):
             raise self._no_column(option, given)
         self.wanted.update(map(self.columns.index, found))
@@ -61,13 +71,24 @@ class Columns:
             if not groups[0]:
                 raise self._no_column("time", None)
             if many := next((group for group in groups if len(group) > 1), None):
-                raise ValueError(f"In {self.name}, each of {listed(many)} could be the time. Name one with time=.")
+                raise ValueError(
+                    Message(
+                        "In {name}, each of {many} could be the time. Name one with `time=`.",
+                        name=self.name,
+                        many=listed(many),
+                    )
+                )
             given = [group[0] for group in groups]
         elif isinstance(given, str) and "," in given and given not in self.columns:
             given = given.split(",")
         names = list(given) if isinstance(given, tuple | list) else [given]
         if not 1 <= len(names) <= len(_PARTS):
-            raise ValueError(f"time must name one column, a date and a time of day, or year to second, not {given!r}.")
+            raise ValueError(
+                Message(
+                    "`time` must name one column, a date and a time of day, or year to second, not {given!r}.",
+                    given=given,
+                )
+            )
         return tuple(self.find("time", name) for name in names)
 
     def _usual_time(self) -> list[list[Hashable]]:
@@ -95,13 +116,28 @@ class Columns:
         return [name for name in self.columns if usual_name(name) in names]
 
     def _no_column(self, option: str, given: Hashable) -> ValueError:
-        cure = f"Name it with {option}=." if given is None else f"Set {option}= to one of them."
+        cure = (
+            Message("Name it with `{option}=`.", option=option)
+            if given is None
+            else Message("Set `{option}=` to one of them.", option=option)
+        )
         if any("\ufffd" in str(name) for name in self.columns):
-            cure += " If the names look wrong, name the code page, as in encoding='cp1252'."
+            cure = Message("{cure} If the names look wrong, name the code page, as in `encoding='cp1252'`.", cure=cure)
         elif self._from_text and (len(self.columns) < 2 or any(re.match(r"-?\d", str(name)) for name in self.columns)):
-            cure += " The file needs a line of column names; if they run together, give the separator with sep=."
+            cure = Message(
+                "{cure} The file needs a line of column names; if they run together, give the separator with `sep=`.",
+                cure=cure,
+            )
         what = f"{option} column" if given is None else f"column {given!r}"
-        return ValueError(f"Found no {what} in {self.name}, whose columns are {listed(self.columns)}. {cure}")
+        return ValueError(
+            Message(
+                "Found no {what} in {name}, whose columns are {columns}. {cure}",
+                what=what,
+                name=self.name,
+                columns=listed(self.columns),
+                cure=cure,
+            )
+        )
 
 
 def known_names(given: Iterable[Names]) -> set[str]:

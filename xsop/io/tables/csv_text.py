@@ -16,6 +16,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from xsop.message import Message
+
 _HEAD = 500  # lines in which the header is looked for
 _BATCH = 256  # rows held as Python objects at a time; more would keep the garbage collector busy
 _MARKS = {  # UTF-32 first: its mark starts like that of UTF-16
@@ -121,8 +123,17 @@ class CsvText:
             else "Complete or delete the line"
         )
         return ValueError(
-            f"Line {line} of {self.name} has {len(row)} fields, but the header on line {self._header_line} has "
-            f"{self._width}: {self.sep.join(row)[:80]!r}. {cure}, or name another separator with sep=."
+            Message(
+                "Line {line} of {name} has {count} fields, but the header on line {header_line} has {width}: {row!r}. "
+                "{cure}, or name another separator with `sep=`.",
+                line=line,
+                name=self.name,
+                count=len(row),
+                header_line=self._header_line,
+                width=self._width,
+                row=self.sep.join(row)[:80],
+                cure=cure,
+            )
         )
 
     @contextlib.contextmanager
@@ -163,7 +174,9 @@ def _find_encoding(start: bytes, name: str, given: str | None) -> str:
         try:
             "".encode(given)
         except (LookupError, TypeError):
-            raise ValueError(f"encoding must name one, such as 'utf-8', 'cp1252' or 'gbk', not {given!r}.") from None
+            raise ValueError(
+                Message("`encoding` must name one, such as 'utf-8', 'cp1252' or 'gbk', not {given!r}.", given=given)
+            ) from None
         if codecs.lookup(given).name not in ("utf-16", "utf-32"):  # these two need a mark
             return given
     even, odd = start[0::2].count(0), start[1::2].count(0)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xsop.io.tables.numbers import NO_VALUE, RowError, plain
+from xsop.message import Message
 
 Zone = str | datetime.tzinfo | None
 
@@ -43,7 +44,7 @@ _SPELLINGS = [
     re.compile(r"(?P<Y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)(?P<H>\d\d):?(?P<M>\d\d)(?P<S>\d\d)?(?P<zone>z)?"),
     re.compile(r"(?P<Y>\d{4})-(?P<m>\d\d)"),
 ]
-_EXAMPLE = "Correct it, or give the spelling with date_format=, such as '%d/%m/%y %H:%M'."
+_EXAMPLE = Message("Correct it, or give the spelling with `date_format=`, such as '%d/%m/%y %H:%M'.")
 
 
 def check_timezone(timezone: Zone) -> datetime.tzinfo | None:
@@ -55,7 +56,9 @@ def check_timezone(timezone: Zone) -> datetime.tzinfo | None:
     try:
         return zoneinfo.ZoneInfo(timezone)
     except (KeyError, ValueError, TypeError, OSError):
-        raise ValueError(f"timezone must be like 'UTC', 'Europe/Berlin' or '+10:00', not {timezone!r}.") from None
+        raise ValueError(
+            Message("`timezone` must be like 'UTC', 'Europe/Berlin' or '+10:00', not {timezone!r}.", timezone=timezone)
+        ) from None
 
 
 def parse_dates(
@@ -70,7 +73,9 @@ def parse_dates(
     dates, zoned = _parse_distinct(distinct.tolist(), date_format, refuse_distinct)
     bare = ~zoned & ~np.isnat(dates)
     if zone is None and zoned.any() and bare.any():
-        raise refuse_distinct(int(bare.argmax()), "names no time zone, while other times do. Give it with timezone=.")
+        raise refuse_distinct(
+            int(bare.argmax()), Message("names no time zone, while other times do. Give it with `timezone=`.")
+        )
     return np.where(bare, to_utc(np.where(bare, dates, np.datetime64("NaT", "us")), zone, refuse_distinct), dates)[
         codes
     ]
@@ -81,7 +86,14 @@ def from_serials(numbers: np.ndarray, date_format: str, refuse: RowError) -> np.
     origin, unit = SERIALS[date_format]
     ticks = np.round(numbers * unit, -6 if date_format == "excel" else 0)
     if (far := np.abs(ticks) > 1e16).any():
-        raise refuse(int(far.argmax()), f"is over 300 years from {origin}, the origin of date_format={date_format!r}.")
+        raise refuse(
+            int(far.argmax()),
+            Message(
+                "is over 300 years from {origin}, the origin of `date_format={date_format!r}`.",
+                origin=origin,
+                date_format=date_format,
+            ),
+        )
     return np.datetime64(origin, "us") + ticks.astype("m8[us]")
 
 
@@ -93,7 +105,8 @@ def to_utc(dates: np.ndarray, zone: datetime.tzinfo | None, refuse: RowError) ->
     if (unclear := local.isna() & ~np.isnat(dates)).any():
         problem = f"came twice or never in {zone}, as the clocks changed."
         raise refuse(
-            int(unclear.argmax()), f"{problem} Write its offset, or use a fixed one such as timezone='+01:00'."
+            int(unclear.argmax()),
+            Message("{problem} Write its offset, or use a fixed one such as `timezone='+01:00'`.", problem=problem),
         )
     return local.tz_convert(None).to_numpy("M8[us]")
 
@@ -124,8 +137,13 @@ def storm_offsets(zones: np.ndarray, where: Callable[[int], str]) -> np.ndarray:
     offsets = np.array(hours, "m8[h]")[codes]
     if (unknown := np.isnat(offsets)).any():
         warnings.warn(
-            f"{unknown.sum():,} rows have no known time zone, and so no time: {where(int(unknown.argmax()))} has "
-            f"{zones[unknown][0]!r}. Correct it, or give one zone for all rows with timezone=.",
+            Message(
+                "{count:,} rows have no known time zone, and so no time: {where} has {zone!r}. Correct it, or give "
+                "one zone for all rows with `timezone=`.",
+                count=unknown.sum(),
+                where=where(int(unknown.argmax())),
+                zone=zones[unknown][0],
+            ),
             stacklevel=2,
         )
     return offsets
@@ -153,7 +171,11 @@ def _parse_distinct(cells: list[str], date_format: str | None, refuse: RowError)
             else:
                 dates[k] = datetime.datetime.strptime(cells[k], spelling)
         except (ValueError, OverflowError, re.error):
-            problem = f"does not fit date_format={date_format!r}." if date_format else f"is no date. {_EXAMPLE}"
+            problem = (
+                Message("does not fit `date_format={date_format!r}`.", date_format=date_format)
+                if date_format
+                else Message("is no date. {example}", example=_EXAMPLE)
+            )
             raise refuse(k, problem) from None
     zoned = np.array([date is not None and date.tzinfo is not None for date in dates], bool)
     naive = [date.astimezone(datetime.UTC).replace(tzinfo=None) if date and date.tzinfo else date for date in dates]
@@ -181,16 +203,22 @@ def _fields(text: str, k: int, refuse: RowError) -> dict[str, str]:
     if re.fullmatch(r"[-+]?\d+([.,]\d*)?( [\d:]+)?", text):
         raise refuse(
             k,
-            "is a number, not a date. Say what it counts with date_format='excel' (spreadsheet days), 'unix' "
-            "(seconds), 'unix_ms', or a spelling such as '%Y%m%d%H'.",
+            Message(
+                "is a number, not a date. Say what it counts with `date_format='excel'` (spreadsheet days), 'unix' "
+                "(seconds), 'unix_ms', or a spelling such as '%Y%m%d%H'."
+            ),
         )
     if named := re.search(r":\d\d *([a-z]{3,5})$", text):
         raise refuse(
             k,
-            f"ends in {named[1].upper()}, and such names stand for several zones. Give the spelling, as in "
-            f"date_format='%Y-%m-%d %H:%M {named[1].upper()}', and the offset with timezone=.",
+            Message(
+                "ends in {zone}, and such names stand for several zones. Give the spelling, as in "
+                "`date_format={spelling!r}`, and the offset with `timezone=`.",
+                zone=named[1].upper(),
+                spelling=f"%Y-%m-%d %H:%M {named[1].upper()}",
+            ),
         )
-    raise refuse(k, f"is not a date with a four-digit year in a known spelling. {_EXAMPLE}")
+    raise refuse(k, Message("is not a date with a four-digit year in a known spelling. {example}", example=_EXAMPLE))
 
 
 def _day_and_month(fields: dict[int, dict[str, str]], refuse: RowError) -> tuple[str, str]:
@@ -206,8 +234,12 @@ def _day_and_month(fields: dict[int, dict[str, str]], refuse: RowError) -> tuple
             if a != b and max(a, b) <= 12 and fields[k]["mark"] != ".":  # with points, the day comes first everywhere
                 raise refuse(
                     k,
-                    f"could be in {_MONTHS[b - 1].title()} or in {_MONTHS[a - 1].title()}, and no other date "
-                    "settles it. Say which with date_format='day_first' or 'month_first'.",
+                    Message(
+                        "could be in {one_month} or in {other_month}, and no other date settles it. Say which with "
+                        "`date_format='day_first'` or 'month_first'.",
+                        one_month=_MONTHS[b - 1].title(),
+                        other_month=_MONTHS[a - 1].title(),
+                    ),
                 )
     return ORDERS["day_first" if proofs[1] is None else "month_first"]
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xsop.io.tables.bins import Axis
+from xsop.message import Message
 
 _DAY = 86_400 * 10**6  # microseconds
 _SPARSE, _SERVING = 0.01, 0.1  # shares of cells that hold an event
@@ -49,18 +50,32 @@ def warn_of_empty_cells(places: list[np.ndarray], frames: int, y: Axis, x: Axis)
 
     if places[0].size < _FEWEST_EVENTS or (share := filled(0)[0]) >= _SPARSE:
         return
-    cure = "No cell size would fill one in ten, so choose a longer period=, or bounds= close round the events."
+    cure = Message(
+        "No cell size would fill one in ten, so choose a longer `period=`, or `bounds=` close round the events."
+    )
     for size in (size for size in _ROUND_SIZES if size > min(y.width, x.width)):
         coarse, side = filled(size)
         if side < _FEWEST_CELLS:
             break
         if coarse >= _SERVING:
-            cure = f"With cell={size:g}, {coarse:.0%} would hold one. A longer period= helps too."
+            cure = Message(
+                "With `cell={size:g}`, {coarse:.0%} would hold one. A longer `period=` helps too.",
+                size=size,
+                coarse=coarse,
+            )
             break
         if coarse >= 2 * share:
-            cure = f"With cell={size:g}, {coarse:.1%} would hold one. For one in ten, choose a longer period= too."
+            cure = Message(
+                "With `cell={size:g}`, {coarse:.1%} would hold one. For one in ten, choose a longer `period=` too.",
+                size=size,
+                coarse=coarse,
+            )
     warnings.warn(
-        f"Only 1 cell in {1 / share:,.0f} holds an event. The others are empty, so a chart will see little but "
-        f"noise. {cure}",
+        Message(
+            "Only 1 cell in {cells:,.0f} holds an event. The others are empty, so a chart will see little but noise. "
+            "{cure}",
+            cells=1 / share,
+            cure=cure,
+        ),
         stacklevel=3,
     )

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from xsop.message import Message
+
 RowError = Callable[[int, str], ValueError]  # makes the error for a row, from what is wrong with its value
 
 NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", "."})
@@ -42,8 +44,8 @@ def parse_numbers(
     readings = {mark: _reading(texts, mark) for mark in decimal or ".,"}
     unread = {mark: given & np.isnan(values) for mark, values in readings.items()}
     if (hopeless := np.logical_and.reduce(list(unread.values()))).any():
-        kind = f"a number with decimal={decimal!r}" if decimal else "a number"
-        raise refuse(int(hopeless.argmax()), f"is not {kind}. Correct it, or leave the cell empty.")
+        kind = Message("a number with `decimal={decimal!r}`", decimal=decimal) if decimal else "a number"
+        raise refuse(int(hopeless.argmax()), Message("is not {kind}. Correct it, or leave the cell empty.", kind=kind))
     marks = [mark for mark in readings if not unread[mark].any()]
     if not marks:
         row = max(int(rows.argmax()) for rows in unread.values())
@@ -55,7 +57,12 @@ def parse_numbers(
             return readings[likely]
         row = int(differ.argmax())
         point, comma = readings["."][row], readings[","][row]
-        raise refuse(row, f"is {point:g} with decimal='.' and {comma:g} with decimal=','. Say which.")
+        raise refuse(
+            row,
+            Message(
+                "is {point:g} with `decimal='.'` and {comma:g} with `decimal=','`. Say which.", point=point, comma=comma
+            ),
+        )
     return readings[marks[0]]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xsop.io.tables.table import Table
+from xsop.message import Message
 
 MONITOR = "poc"  # the EPA's number for each instrument at a site
 
@@ -39,7 +40,10 @@ def naming_column(table: Table, columns: list[Hashable], places: np.ndarray, row
             try:
                 pairs = spots.assign(label=station_labels(table, [name], rows)).drop_duplicates()
             except ValueError as error:  # an unknown code page; the values do not depend on it
-                warnings.warn(f"The column {name!r} cannot name the stations. {error}", stacklevel=2)
+                warnings.warn(
+                    Message("The column {name!r} cannot name the stations. {error}", name=name, error=error),
+                    stacklevel=2,
+                )
                 continue
             if pairs["label"].is_unique and not pairs.duplicated([0, 1]).any() and (pairs["label"] != "").all():
                 return (name,)

@@ -12,6 +12,7 @@ from xsop.io.tables.doubts import warn_of_stray_date
 from xsop.io.tables.numbers import NO_VALUE
 from xsop.io.tables.station_names import MONITOR, naming_column, station_columns, station_labels, warn_of_twins
 from xsop.io.tables.table import Table, TableSource
+from xsop.message import Message
 
 _MOST_CELLS = 200  # for each row; times that the stations do not share would otherwise fill the memory
 
@@ -132,9 +133,14 @@ def _named_stations(
     if (moved := (np.abs(places[rows] - spots[which]) > 1e-7 * np.abs(spots[which])).any(axis=1)).any():
         k = moved.argmax()
         raise ValueError(
-            f"On {table.where(rows[k])}, the station {labels[which[k]]!r} is at {places[rows[k]].tolist()}, but before "
-            f"at {spots[which[k]].tolist()}. Give it one position, or a new name after a move, or set station= to "
-            "the column that tells the stations apart."
+            Message(
+                "On {where}, the station {station!r} is at {place}, but before at {first_place}. Give it one "
+                "position, or a new name after a move, or set `station=` to the column that tells the stations apart.",
+                where=table.where(rows[k]),
+                station=labels[which[k]],
+                place=places[rows[k]].tolist(),
+                first_place=spots[which[k]].tolist(),
+            )
         )
     warn_of_twins(labels, spots)
     return labels, spots, which
@@ -154,10 +160,16 @@ def _check_cells(
         first = (cells == cells[second]).argmax()
         differing = table.differing(rows[first], rows[second])
         raise ValueError(
-            f"Duplicate rows: {table.where(rows[first])} and {table.where(rows[second])} are both for station "
-            f"{labels.tolist()[which[second]]!r} at {pd.Index(steps)[when[second]]}. Keep one or average them; if they "
-            "are different stations, set station= to the column that tells them apart, or to several."
-            + (f" The two rows differ in {listed(differing)}." if differing else "")
+            Message(
+                "Duplicate rows: {first} and {second} are both for station {station!r} at {time}. Keep one or average "
+                "them; if they are different stations, set `station=` to the column that tells them apart, or to "
+                "several.{difference}",
+                first=table.where(rows[first]),
+                second=table.where(rows[second]),
+                station=labels.tolist()[which[second]],
+                time=pd.Index(steps)[when[second]],
+                difference=f" The two rows differ in {listed(differing)}." if differing else "",
+            )
         )
     if len(steps) * len(labels) > max(_MOST_CELLS * len(rows), 10**7):
         raise ValueError(

@@ -29,6 +29,7 @@ from xsop.io.tables.dates import (
     to_utc,
 )
 from xsop.io.tables.numbers import NO_VALUE, RowError, decimal_marks, parse_numbers
+from xsop.message import Message
 from xsop.options import check_choice
 
 TableSource: TypeAlias = pd.DataFrame | Place | IO[str] | IO[bytes]
@@ -69,11 +70,17 @@ class Table(Columns):
     ):
         sep = "\t" if sep in ("\\t", "tab") else sep
         if sep is not None and not (isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'):
-            raise ValueError(f"sep must be one character, such as ',' or ';', or 'tab', not {sep!r}.")
+            raise ValueError(
+                Message("`sep` must be one character, such as ',' or ';', or 'tab', not {sep!r}.", sep=sep)
+            )
         if date_format is not None and not (isinstance(date_format, str) and _is_format(date_format)):
             raise ValueError(
-                f"date_format must be a spelling with a year, such as '%d/%m/%Y', or one of "
-                f"{', '.join(map(repr, ORDERS | SERIALS))}, not {date_format!r}."
+                Message(
+                    "`date_format` must be a spelling with a year, such as '%d/%m/%Y', or one of {names}, not "
+                    "{date_format!r}.",
+                    names=", ".join(map(repr, ORDERS | SERIALS)),
+                    date_format=date_format,
+                )
             )
         self._decimal = check_choice("decimal", decimal, (None, ".", ","))
         self._date_format, self._zone = date_format, check_timezone(timezone)
@@ -209,8 +216,10 @@ class Table(Columns):
         elif name != "hour" and spelling in (None, *ORDERS):
             for cell in pd.unique(clock[~gaps].astype(object)):
                 if not _CLOCK.fullmatch(cell):
-                    cure = "Write it as 09:30, or name the one column that holds the time with time=."
-                    raise self._refusal(names[-1])(int((clock == cell).argmax()), f"is not a time of day. {cure}")
+                    cure = Message("Write it as 09:30, or name the one column that holds the time with `time=`.")
+                    raise self._refusal(names[-1])(
+                        int((clock == cell).argmax()), Message("is not a time of day. {cure}", cure=cure)
+                    )
         return np.where(gaps, "", day + " " + clock)
 
     @functools.cached_property
@@ -228,8 +237,19 @@ class Table(Columns):
         def refuse(row: int, problem: str) -> ValueError:
             value = " ".join(str(self._column(name)[row]) for name in names)
             if "\ufffd" in value and self._file is not None:
-                problem = f"is not {self._file.encoding} text. Name the code page, as in encoding='cp1252' or 'gbk'."
-            return ValueError(f"On {self.where(row)}, {value[:60]!r} in column {listed(names)} {problem}")
+                problem = Message(
+                    "is not {encoding} text. Name the code page, as in `encoding='cp1252'` or 'gbk'.",
+                    encoding=self._file.encoding,
+                )
+            return ValueError(
+                Message(
+                    "On {where}, {value!r} in column {names} {problem}",
+                    where=self.where(row),
+                    value=value[:60],
+                    names=listed(names),
+                    problem=problem,
+                )
+            )
 
         return refuse
 

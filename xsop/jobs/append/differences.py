@@ -7,6 +7,7 @@ import numpy as np
 from xsop.cube.times import format_time
 from xsop.jobs.append.changes import Changes
 from xsop.jobs.append.stored import StoredResult
+from xsop.message import Message
 
 
 def refuse_misread(stored: StoredResult, changes: Changes, keep: int) -> None:
@@ -23,8 +24,12 @@ def refuse_misread(stored: StoredResult, changes: Changes, keep: int) -> None:
         return
     time = format_time(stored.times[misread][0])
     raise ValueError(
-        f"Cannot append to {stored.path}: its frame at {time} was made from other values than the input gives now, "
-        "by an earlier release or with other options. Recompute it: run once on all files without append=True."
+        Message(
+            "Cannot append to {path}: its frame at {time} was made from other values than the input gives now, by an "
+            "earlier release or with other options. Recompute it: run once on all files without `append=True`.",
+            path=stored.path,
+            time=time,
+        )
     )
 
 
@@ -40,24 +45,42 @@ def warn_of_differences(stored: StoredResult, changes: Changes, keep: int) -> No
         if late.size:
             end = format_time(stored.times[-1])
             warnings.warn(
-                f"{late.size:,} late frame(s), {_first_and_last(late)}, lie before the end of the {noun} at {end} "
-                f"and are left out. {cure} recompute=True to take them in.",
+                Message(
+                    "{count:,} late frame(s), {span}, lie before the end of the {noun} at {end} and are left out. "
+                    "{cure} `recompute=True` to take them in.",
+                    count=late.size,
+                    span=_first_and_last(late),
+                    noun=noun,
+                    end=end,
+                    cure=cure,
+                ),
                 stacklevel=1,
             )
 
     changed = kept_times[changes.changed[:keep]]
     if changed.size:
         warnings.warn(
-            f"{changed.size:,} frame(s) of the {noun}, {_first_and_last(changed)}, have changed in the input since "
-            f"they were read. {cure} recompute=True to take them in.",
+            Message(
+                "{count:,} frame(s) of the {noun}, {span}, have changed in the input since they were read. {cure} "
+                "`recompute=True` to take them in.",
+                count=changed.size,
+                noun=noun,
+                span=_first_and_last(changed),
+                cure=cure,
+            ),
             stacklevel=1,
         )
 
     gone = stored.times[changes.gone]
     if gone.size:
         warnings.warn(
-            f"{gone.size:,} frame(s) of the {noun}, {_first_and_last(gone)}, are no longer in the input or cannot be "
-            "read. They stay. To recompute without them, run once without append=True.",
+            Message(
+                "{count:,} frame(s) of the {noun}, {span}, are no longer in the input or cannot be read. They stay. "
+                "To recompute without them, run once without `append=True`.",
+                count=gone.size,
+                noun=noun,
+                span=_first_and_last(gone),
+            ),
             stacklevel=1,
         )
 

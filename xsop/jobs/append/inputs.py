@@ -11,6 +11,7 @@ from xsop.jobs.append.times import like_stored
 from xsop.jobs.feed import Feed
 from xsop.jobs.file_cache import FileCache
 from xsop.jobs.sources.base import AppendScan, FrameSource, Inventory
+from xsop.message import Message
 
 # Selects a cube that has the grid and the attributes of the input, but no frames.
 _NO_FRAMES = np.empty(0, int)
@@ -62,11 +63,16 @@ class AppendInput:
         if is_numbered or times is None or times.dtype.kind == "U":
             lacking = path if is_numbered else "the input"
             raise ValueError(
-                f"Cannot append: the frames need times, and {lacking} has none. Say where the times are with time= "
-                "or time_format=."
+                Message(
+                    "Cannot append: the frames need times, and {lacking} has none. Say where the times are with "
+                    "`time=` or `time_format=`.",
+                    lacking=lacking,
+                )
             )
         if time not in result.coords:
-            raise ValueError(f"Cannot append: {path} has no time coordinate. Run without append=True.")
+            raise ValueError(
+                Message("Cannot append: {path} has no time coordinate. Run without `append=True`.", path=path)
+            )
 
         if times.size:
             attrs = inventory.cube(_NO_FRAMES)[inventory.time].attrs
@@ -81,8 +87,13 @@ class AppendInput:
         if file_format and stored.may_be_misread:
             release = MISREADING_RELEASE
             raise ValueError(
-                f"Cannot append to {stored.path}: xsop {release} made it, which misread {file_format} files. "
-                "Recompute it: run once on all files without append=True."
+                Message(
+                    "Cannot append to {path}: xsop {release} made it, which misread {file_format} files. Recompute "
+                    "it: run once on all files without `append=True`.",
+                    path=stored.path,
+                    release=release,
+                    file_format=file_format,
+                )
             )
 
         reason = stored_difference(cube, stored.result)

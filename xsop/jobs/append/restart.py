@@ -12,6 +12,7 @@ from xsop.jobs.append.inputs import AppendInput
 from xsop.jobs.append.stored import StoredResult
 from xsop.jobs.options import JobOptions
 from xsop.jobs.task import Restart
+from xsop.message import Message
 
 
 class _FramesAbsent(ValueError):
@@ -46,7 +47,7 @@ def _requested_restart(stored: StoredResult, wrong_positions: np.ndarray, option
     if options.recompute and wrong_positions.size:
         keep = int(wrong_positions[0])
     if options.recompute_from is not None:
-        span = parse_span(f"{options.recompute_from}/", stored.times, "recompute_from=")
+        span = parse_span(f"{options.recompute_from}/", stored.times, Message("`recompute_from=`"))
         frames_in_span = int(within_span(stored.times, span).sum())
         keep = min(keep, stored.frame_count - frames_in_span)
     return keep
@@ -110,6 +111,11 @@ def _check_present(stored: StoredResult, present: np.ndarray, start: int) -> Non
         first_absent = format_time(absent_times[0])
         count = absent_times.size
         raise _FramesAbsent(
-            f"Recomputing needs all frames from {first_needed} on, and {count:,} are not in the input, the first at "
-            f"{first_absent}. Give those files too, or run without append=True."
+            Message(
+                "Recomputing needs all frames from {first_needed} on, and {count:,} are not in the input, the first "
+                "at {first_absent}. Give those files too, or run without `append=True`.",
+                first_needed=first_needed,
+                count=count,
+                first_absent=first_absent,
+            )
         )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsop.cube.times import label_words
 from xsop.jobs.task import Task
+from xsop.message import Message
 
 # This release took the codes for no data of some file formats as values.
 MISREADING_RELEASE = "0.1.0"
@@ -26,7 +27,7 @@ class StoredResult:
         try:
             self.task = task.appending_to(result)
         except ValueError as error:
-            raise ValueError(f"Cannot append to {path}: {error}") from None
+            raise ValueError(Message("Cannot append to {path}: {error}", path=path, error=error)) from None
         self.path = path
 
     @property

@@ -10,6 +10,7 @@ from xsop.jobs.options import picked
 from xsop.jobs.sources.base import FrameSource
 from xsop.jobs.sources.events import POINT_OPTIONS, EventSource
 from xsop.jobs.sources.files import FILE_OPTIONS, FileSource
+from xsop.message import Message
 from xsop.options import Given
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -34,7 +35,10 @@ def choose_source(inputs: Place | Iterable[Place], given: Given, progress: bool 
     _refuse_unused([name for name in used if name not in _SHARED_OPTIONS], "gridded files")
     if append and not ("bounds" in given and "end" in given):
         warnings.warn(
-            "For updates give bounds=, so that the grid stays, and end=, so that no unfinished period is stored.",
+            Message(
+                "For updates give `bounds=`, so that the grid stays, and `end=`, so that no unfinished period is "
+                "stored."
+            ),
             stacklevel=1,
         )
     point_options["time"] = given.get("time")
@@ -53,4 +57,4 @@ def _is_table(name: str) -> bool:
 def _refuse_unused(names: Sequence[str], other_input: str) -> None:
     if names:
         name = names[0]
-        raise ValueError(f"{name}= is for {other_input}. Leave it out.")
+        raise ValueError(Message("`{name}=` is for {other_input}. Leave it out.", name=name, other_input=other_input))

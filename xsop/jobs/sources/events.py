@@ -14,6 +14,7 @@ from xsop.io.archive.stamps import changed_at, text_stamp
 from xsop.io.paths import Place, full_name
 from xsop.jobs.file_cache import ROW
 from xsop.jobs.sources.base import AppendScan, FrameSource, Inventory
+from xsop.message import Message
 from xsop.options import Given
 from xsop.progress import busy
 
@@ -56,7 +57,9 @@ class EventSource(FrameSource):
         path = paths[0]
         has_grid = "cell" in options or "shape" in options
         if not (has_grid and "period" in options):
-            raise ValueError(f"{path} is read as point events. Give period=, and cell= or shape=.")
+            raise ValueError(
+                Message("{path} is read as point events. Give `period=`, and `cell=` or `shape=`.", path=path)
+            )
 
         self.paths = [full_name(path)]
         self.options = options

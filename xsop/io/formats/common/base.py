@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsop.io.formats.common.source import Source
+from xsop.message import Message
 
 POSITIONS = ("lat", "lon", "latitude", "longitude")
 MOST_CELLS, LONGEST_SIDE = 500_000_000, 100_000  # in a radar frame; the largest composites have a tenth
@@ -56,8 +57,11 @@ class DamagedFile(OSError, ValueError):
     def __init__(self, path: str, reason: str, member: str | None = None) -> None:
         reason = f"in its member {member}, {reason}" if member else reason
         super().__init__(
-            f"Cannot read {path}: {reason}. Replace the file, or go on without it with skip_damaged=True "
-            "(--skip-damaged)."
+            Message(
+                "Cannot read {path}: {reason}. Replace the file, or go on without it with `skip_damaged=True`.",
+                path=path,
+                reason=reason,
+            )
         )
         self.path, self.reason = path, reason
 

@@ -2,9 +2,10 @@
 
 from xsop.io.formats.common.base import FileMismatch
 from xsop.io.formats.common.source import Source
+from xsop.message import Message
 
 _CONVERT = "Convert it to GeoTIFF or NetCDF, for example with gdal_translate"
-_REGIONS = "It holds shapes, not cells: give it as regions="
+_REGIONS = Message("It holds shapes, not cells: give it as `regions=`")
 _TO_ODIM = "Convert it to ODIM_H5 or NetCDF, or ask the service for those"
 _PYART = "Convert it to CfRadial or NetCDF, for example with Py-ART"
 _UNPACK = "Unpack it first"
@@ -13,7 +14,9 @@ _KNOWN = (  # the offset of a mark, the mark, the name of the format, and the wa
         0,
         b"\x0e\x03\x13\x01",
         "HDF4",
-        "Convert it to NetCDF, for example with h4tonccf, or name an xarray backend that reads it with engine=",
+        Message(
+            "Convert it to NetCDF, for example with h4tonccf, or name an xarray backend that reads it with `engine=`"
+        ),
     ),
     (0, b"BUFR", "BUFR", _TO_ODIM),
     (21, b"BUFR", "BUFR", _TO_ODIM),  # after a bulletin's heading
@@ -43,4 +46,11 @@ def refuse_foreign(source: Source) -> None:
     """Name the format, if it is a known one. Such a file is not damaged, so it is never skipped."""
     for offset, mark, name, cure in _KNOWN:
         if source.start.startswith(mark, offset):
-            raise FileMismatch(f"{source.path} is {name}, which xsop does not read as a cube. {cure}.")
+            raise FileMismatch(
+                Message(
+                    "{path} is {name}, which xsop does not read as a cube. {cure}.",
+                    path=source.path,
+                    name=name,
+                    cure=cure,
+                )
+            )

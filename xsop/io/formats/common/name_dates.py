@@ -8,6 +8,7 @@ import numpy as np
 
 from xsop.cube.time_units import split_zone
 from xsop.io.formats.common.base import FileMismatch
+from xsop.message import Message, Phrase
 
 _FULL = re.compile(
     r"(?<!\d)(?P<Y>(?:1[6-9]|2[01])\d\d)(?P<s>[-_./:]?)(?P<m>\d\d)(?P=s)(?P<d>\d\d)"
@@ -43,8 +44,12 @@ def check_time_format(time_format: str) -> re.Pattern[str]:
     codes = [piece[1] for piece in pieces[1::2]]
     if not set(codes) <= set(_CODES) or len(set(codes)) < len(codes) or not {"Y", "y"} & set(codes):
         raise ValueError(
-            f"time_format must hold the year and use each of %{' %'.join(_CODES)} at most once, as in "
-            f"'%Y%m%d_%H%M', not {time_format!r}."
+            Message(
+                "`time_format` must hold the year and use each of %{codes} at most once, as in '%Y%m%d_%H%M', not "
+                "{time_format!r}.",
+                codes=" %".join(_CODES),
+                time_format=time_format,
+            )
         )
     parts = (rf"(?P<{p[1]}>\d{{{_CODES[p[1]]}}})" if k % 2 else re.escape(p) for k, p in enumerate(pieces))
     return re.compile(r"(?<!\d)" * (not pieces[0]) + "".join(parts) + r"(?!\d)" * (not pieces[-1]))
@@ -61,9 +66,17 @@ def date_in_name(path: str, time_format: str | None = None) -> np.datetime64 | N
         found = _dates(_BY_DAY, name) or _dates(_FULL, name) + _dates(_SHORT_YEAR, name) or _dates(_MONTH, name)
     if len(set(found)) > 1:
         first, second, *_ = (date.astype("M8[s]") for date in dict.fromkeys(found))
+        # An audit stores the text for Python, and its command prints that as a finding.
+        flag = Phrase(python=" (--time-format)", command_line="")
         raise FileMismatch(
-            f"The name of {path} could mean {first} or {second}. Say where the time stands with time_format= "
-            "(--time-format), such as 'rain_%Y%m%d%H'."
+            Message(
+                "The name of {path} could mean {first} or {second}. Say where the time stands with "
+                "`time_format=`{flag}, such as 'rain_%Y%m%d%H'.",
+                path=path,
+                first=first,
+                second=second,
+                flag=flag,
+            )
         )
     return found[0] if found else None
 

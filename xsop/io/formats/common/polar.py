@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xsop.io.formats.common.base import Access, Computed, Contents, FileMismatch, Scan, StoredVariable, held
+from xsop.message import Message
 
 DIMS = ("azimuth", "range")
 SITE = "latitude longitude altitude elevation"
@@ -53,7 +54,14 @@ def choose_sweep(elevations: Mapping[int, float], path: str, access: Access) -> 
         return min(elevations, key=lambda k: round(np.nan_to_num(abs(elevations[k] - target), nan=999), 1))
     if access.sweep not in elevations:
         listed = ", ".join(f"{k} ({angle:.3g} degrees)" for k, angle in elevations.items())
-        raise FileMismatch(f"{path} has no sweep {access.sweep}. Set sweep= to one of: {listed}.")
+        raise FileMismatch(
+            Message(
+                "{path} has no sweep {sweep}. Set `sweep=` to one of: {listed}.",
+                path=path,
+                sweep=access.sweep,
+                listed=listed,
+            )
+        )
     return access.sweep
 
 

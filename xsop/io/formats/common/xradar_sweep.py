@@ -8,6 +8,7 @@ import xarray as xr
 from xsop.io.formats.common.base import Access, Computed, Contents, FileMismatch, StoredVariable, check_shape, held
 from xsop.io.formats.common.codes import Coding, usual_units
 from xsop.io.formats.common.polar import DIMS, SITE, Site, place_rays, sweep_contents
+from xsop.message import Message
 
 _Codes = tuple[list[float], list[float]]  # for no echo, and for not measured
 _STORED_CODES: dict[str, _Codes] = {"nexradlevel2": ([0], [1]), "rainbow": ([0], [])}
@@ -22,7 +23,13 @@ def sweep_from_xarray(ds: xr.Dataset, path: str, access: Access, index: int, eng
     """Its time is that of its first ray, to the second."""
     mode = str(ds["sweep_mode"].values) if "sweep_mode" in ds else ""
     if any(word in mode for word in ("rhi", "elevation_surv", "pointing")):
-        raise FileMismatch(f"Sweep {index} of {path} is a vertical slice or beam, not a map. Pick another sweep=.")
+        raise FileMismatch(
+            Message(
+                "Sweep {index} of {path} is a vertical slice or beam, not a map. Pick another `sweep=`.",
+                index=index,
+                path=path,
+            )
+        )
     along = (ds["azimuth"].dims[0], "range")
     grids = {
         str(name): _moment(da.variable.transpose(*along), engine)
