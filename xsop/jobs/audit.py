@@ -55,7 +55,7 @@ def audit_archive(
 
     Examples
     --------
-    >>> import pathlib, tempfile, xsop, pandas as pd
+    >>> import pathlib, tempfile, xsop, numpy as np, pandas as pd, xarray as xr
     >>> folder = tempfile.TemporaryDirectory()
     >>> days = pd.date_range("2024-05-01", periods=30)
     >>> cube = xr.DataArray(np.random.default_rng(0).random((30, 20, 20)), {"time": days}, ("time", "y", "x"), "rain")

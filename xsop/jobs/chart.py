@@ -69,7 +69,7 @@ def chart_archive(
 
     Examples
     --------
-    >>> import tempfile, xsop, pandas as pd
+    >>> import tempfile, xsop, numpy as np, pandas as pd, xarray as xr
     >>> folder = tempfile.TemporaryDirectory()
     >>> days = pd.date_range("2024-05-01", periods=30)
     >>> cube = xr.DataArray(np.random.default_rng(0).random((30, 20, 20)), {"time": days}, ("time", "y", "x"), "rain")
