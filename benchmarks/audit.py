@@ -1,53 +1,14 @@
-"""What the audit finds in real archives, what it costs, and whether its memory is flat.
+"""What the audit costs, and whether its memory is flat. ``score.py`` has what it finds.
 
-Usage: audit.py [findings] [excerpts] [cost] [memory].
-What must and must not be found is asserted in tests/audit/test_real.py.
+Usage: audit.py [cost] [memory].
 """
 
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from audit_archives import ARCHIVES, open_archive
+from scoreboard.added_to_real import ARCHIVES, open_archive
 from timing import peak_memory, print_table, race
-
-JUDGED = ["repeat", "code", "frame", "break", "cycle"]  # the others are exact, or not about single frames
-
-
-def findings():
-    """Every finding but the gaps, to be judged by its picture in the report."""
-    rows = []
-    for name in ARCHIVES:
-        audit = open_archive(name).sop.audit().compute()
-        found = audit.sop.findings()
-        print(f"\n{name}")
-        for row in found[found.kind != "gap"].itertuples():
-            print(f"  {row.kind:9}{row.score:5.1f}  {row.message}")
-        with tempfile.TemporaryDirectory() as folder:
-            audit.to_netcdf(path := Path(folder, "audit.nc"))
-            kinds = ", ".join(f"{count} {kind}" for kind, count in found.kind.value_counts().items())
-            rows.append([name, len(audit.n_cells), kinds, path.stat().st_size / 1e6])
-    print_table(["archive", "frames", "findings", "stored MB"], rows)
-
-
-def excerpts():
-    """Short archives know less of what is ordinary. What do excerpts give that the whole archive does not?"""
-    frames, extra = dict.fromkeys((30, 100, 400), 0), dict.fromkeys((30, 100, 400), 0)
-    for name in ARCHIVES:
-        cube = open_archive(name).load()
-        whole = cube.sop.audit().sop.findings()
-        for length in frames:
-            for start in range(0, len(cube) - length + 1, length):
-                found = cube[start : start + length].sop.audit().sop.findings()
-                frames[length] += length
-                for row in found[found.kind.isin(JUDGED)].itertuples():
-                    alike = whole[(whole.measure == row.measure) & (whole.start <= row.end) & (row.start <= whole.end)]
-                    if alike.empty:
-                        extra[length] += 1
-                        print(f"{name}, {length} frames, score {row.score:.1f}: {row.message}")
-    print_table(["frames in an excerpt", "frames", "further findings"], [(n, frames[n], extra[n]) for n in frames])
 
 
 def cost():
@@ -72,5 +33,5 @@ audit = xr.DataArray(cells, dims=("time", "y", "x")).sop.audit().compute()
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["findings", "excerpts", "cost", "memory"]:
+    for part in sys.argv[1:] or ["cost", "memory"]:
         globals()[part]()

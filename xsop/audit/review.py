@@ -38,11 +38,14 @@ def review(audit: xr.DataArray | xr.Dataset, threshold: float = THRESHOLD, check
 
     messages: dict[Finding, str] = {}
     skipped: list[str] = []
-    for at, record, own_checks in _runs(audit, info, time, checks):
-        findings, notes = _judge(Context.of(record, threshold), own_checks)
-        skipped += notes
-        for finding in findings:
-            messages[replace(finding, at=at)] = wording.message(finding, record, places)
+    for at in _slices(audit):
+        record = Record(audit.isel(at), info, time)
+        context = Context.of(record, threshold)
+        for concerned, own_checks in _rounds(at, checks):
+            findings, notes = _judge(context, own_checks)
+            skipped += notes
+            for finding in findings:
+                messages[replace(finding, at=concerned)] = wording.message(finding, record, places)
 
     findings = ranked(messages, threshold)
     return Review(
@@ -73,18 +76,19 @@ def _timeline(audit: xr.Dataset, time_dim: Hashable) -> Timeline:
     return Timeline(audit[time_dim].values, zone=getattr(local_times.dtype, "tz", None))
 
 
-def _runs(
-    audit: xr.Dataset, info: AuditInfo, time: Timeline, checks: Sequence[Check]
-) -> Iterator[tuple[Slice, Record, list[Check]]]:
-    """The checks of files and times run once, and the others once for each slice."""
-    further_dims = audit["n_cells"].dims[1:]
-    for index in np.ndindex(audit["n_cells"].shape[1:]):
-        at = dict(zip(further_dims, index, strict=True))
-        record = Record(audit.isel(at), info, time)
-        is_first = not any(index)
-        if is_first:
-            yield {}, record, [check for check in checks if not check.each_slice]
-        yield at, record, [check for check in checks if check.each_slice]
+def _slices(audit: xr.Dataset) -> Iterator[Slice]:
+    _, *further_dims = audit["n_cells"].dims
+    _, *further_sizes = audit["n_cells"].shape
+    for index in np.ndindex(*further_sizes):
+        yield dict(zip(further_dims, index, strict=True))
+
+
+def _rounds(at: Slice, checks: Sequence[Check]) -> Iterator[tuple[Slice, list[Check]]]:
+    """The checks of files and times run with the first slice alone, and what they find concerns all slices."""
+    is_first = not any(at.values())
+    if is_first:
+        yield {}, [check for check in checks if not check.each_slice]
+    yield at, [check for check in checks if check.each_slice]
 
 
 def _judge(context: Context, checks: Sequence[Check]) -> tuple[list[Finding], list[str]]:

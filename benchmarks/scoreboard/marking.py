@@ -1,0 +1,101 @@
+"""Judging a case with all checks, and with each of some left out, and marking the findings against its labels."""
+
+from dataclasses import dataclass, field, replace
+
+import xarray as xr
+
+from scoreboard.labels import Label, explaining
+from xsop.audit.checks import CHECKS
+from xsop.audit.identity import Known, footprints
+from xsop.audit.review import review
+
+ALL_CHECKS = ""  # in place of the name of a check that is left out
+FEATURES = "fixed_features"  # it takes most of the time, so it runs only where a case asks for it
+EXACT_KINDS = ("gap", "empty", "file")  # they cannot be false, and few of them have labels
+
+
+@dataclass
+class Case:
+    """Some audits, one for each variable, and what is known about them."""
+
+    group: str  # its row in a table
+    name: str
+    audits: list[xr.Dataset]
+    labels: list[Label] = field(default_factory=list)
+    with_features: bool = True
+    untouched: "Judge | None" = None  # the same frames without the added fault, whose findings do not count
+    rival_found: bool | None = None
+
+
+@dataclass
+class Mark:
+    """How the audit did on one case."""
+
+    group: str
+    name: str
+    frames: int
+    found: list[tuple[Label, bool]]
+    unexplained: list[str]  # the sentences of the rows that no label explains
+    rival_found: bool | None
+
+
+class Judge:
+    """Judges one audit, and does no work twice."""
+
+    def __init__(self, audit, with_features):
+        self.audit = audit
+        self.checks = [check for check in CHECKS if with_features or check.name != FEATURES]
+        self.suspects = {}  # of each check, when all run
+        self.reviews = {ALL_CHECKS: review(audit, checks=[self._noting(check) for check in self.checks])}
+
+    def _noting(self, check):
+        def run(context):
+            self.suspects[check.name] = list(check.run(context))
+            return self.suspects[check.name]
+
+        return replace(check, run=run)
+
+    def without(self, name):
+        """The review without this check. One that found nothing has changed nothing."""
+        if not self.suspects.get(name):
+            return self.reviews[ALL_CHECKS]
+        if name not in self.reviews:
+            checks = [self._remembered(check) for check in self.checks if check.name != name]
+            self.reviews[name] = review(self.audit, checks=checks)
+        return self.reviews[name]
+
+    def _remembered(self, check):
+        """Fixed features come from the maps alone, whatever the other checks found."""
+        if check.name != FEATURES:
+            return check
+        return replace(check, run=lambda context: self.suspects[FEATURES])
+
+
+def marks(case, left_out):
+    """A mark for each name in ``left_out``."""
+    judges = [Judge(audit, case.with_features) for audit in case.audits]
+    return {name: _mark(case, [judge.without(name) for judge in judges], name) for name in left_out}
+
+
+def _mark(case, reviews, left_out):
+    # An added fault gets neither credit nor blame for what the untouched frames give too.
+    known = Known([])
+    given_anyway = set()
+    if case.untouched:
+        untouched = case.untouched.without(left_out)
+        known = Known(footprint for finding in untouched.findings for footprint in footprints(untouched, finding))
+        given_anyway = {label for finding in untouched.findings for label in explaining(case.labels, finding)}
+
+    matched = set()
+    unexplained = []
+    for judged in reviews:
+        for finding in judged.findings:
+            labels = explaining(case.labels, finding)
+            matched.update(labels)
+            is_known = any(footprint in known for footprint in footprints(judged, finding))
+            if not labels and not is_known and finding.kind not in EXACT_KINDS:
+                unexplained.append(f"{finding.kind} ({finding.check}): {judged.messages[finding]}")
+
+    found = [(label, label in matched - given_anyway) for label in case.labels]
+    frames = sum(len(judged.time) for judged in reviews)
+    return Mark(case.group, case.name, frames, found, unexplained, case.rival_found)
