@@ -12,7 +12,7 @@ from scipy import stats
 from xsop.inference.scores import delay_correlation
 from xsop.kernels.patterns import theory
 from xsop.kernels.patterns.statistics import STATISTICS
-from xsop.kernels.series.tail import tail
+from xsop.kernels.quadratic import tail
 
 LINEAR = ("tau_hat", "kappa_hat", "tau_tilde", "kappa_tilde")
 DIVERGENCES = ("entropy", "extropy", "distance")

@@ -13,7 +13,7 @@ import pytest
 from dask.callbacks import Callback
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 from xsop import control_limit
 from xsop.cli import main
@@ -21,6 +21,7 @@ from xsop.limits import choice
 from xsop.limits.control import local_limit
 from xsop.limits.design import Design
 from xsop.limits.marginal import frozen_law, law_text
+from xsop.limits.moments import quadratic_moments
 
 LARGE = (7000, 3500)
 
@@ -149,6 +150,17 @@ def test_limits_widen_with_the_run_length_and_ignore_orientation(rows, statistic
     found = control_limit((rows, 900), statistic, lam, arl0, (1, 2))
     assert float(control_limit((900, rows), statistic, lam, arl0, (2, 1))) == pytest.approx(found.limit, rel=1e-4)
     assert found.limit < control_limit((rows, 900), statistic, lam, 1.1 * arl0, (1, 2)).limit
+
+
+def test_a_limit_far_below_the_mean_at_rest_has_its_run_length():
+    """With so small a lam the sum of squares is still growing, and at rest it would all but always be higher."""
+    shape, lam, arl0 = (40, 900), 0.005, 20
+    limit = control_limit(shape, "acf", lam, arl0, window=10).limit
+    variances, means = quadratic_moments(Design.checked(shape, "acf", window=10))
+    parts = np.random.default_rng(0).normal(means, variances**0.5, (2 * arl0, 200, len(means)))
+    squares = (signal.lfilter([lam], [1, lam - 1], parts, axis=0) ** 2).sum(axis=-1)
+    run_lengths = (squares > limit).argmax(axis=0) + 1
+    assert run_lengths.mean() == pytest.approx(arl0, rel=0.05)  # the standard error is 1%
 
 
 def test_common_designs_load_neither_numba_nor_scipy_stats():

@@ -5,12 +5,13 @@ import functools
 import itertools
 import math
 
+import hyperbola
 import numpy as np
 import pytest
 from scipy import stats
 
 from xsop.kernels.patterns.theory import WEIGHTS
-from xsop.kernels.quadratic import log_tail
+from xsop.kernels.quadratic import log_tail, saddlepoint
 from xsop.limits.design import Design
 from xsop.limits.moments import BOXES, linear_moments
 
@@ -108,17 +109,40 @@ def test_acf_mean_and_variance_are_those_of_a_ratio_of_quadratic_forms(lag):
     )
 
 
+def log_tails(values, *law):
+    return np.array([log_tail(value, *law) for value in values])
+
+
 @pytest.mark.parametrize("dimensions", [1, 2, 9, 220])
 def test_tail_of_squares_holds_far_out(dimensions):
     chances, ones = np.array([0.9, 0.5, 1e-3, 1e-15]), np.ones(dimensions)
     central, shifted = stats.chi2(dimensions), stats.ncx2(dimensions, 4 * dimensions)
-    np.testing.assert_allclose(np.exp(log_tail(3 * central.isf(chances), 3 * ones)), chances, rtol=1e-5)
-    np.testing.assert_allclose(np.exp(log_tail(shifted.isf(chances), ones, 2)), chances, rtol=1e-5)
+    np.testing.assert_allclose(np.exp(log_tails(3 * central.isf(chances), 3 * ones)), chances, rtol=1e-5)
+    np.testing.assert_allclose(np.exp(log_tails(shifted.isf(chances), ones, 2)), chances, rtol=1e-5)
 
 
 def test_tail_of_unequal_squares():
     q = np.array([1.0, 20, 200])  # pairs of equal weights make exponentials, here with means 2 and 6
     np.testing.assert_allclose(
-        np.exp(log_tail(q, [1, 1, 3, 3])), 1.5 * np.exp(-q / 6) - 0.5 * np.exp(-q / 2), rtol=1e-6
+        np.exp(log_tails(q, [1, 1, 3, 3])), 1.5 * np.exp(-q / 6) - 0.5 * np.exp(-q / 2), rtol=1e-6
     )
-    np.testing.assert_allclose(np.exp(log_tail(q, np.r_[1, np.full(200, 1e-12)])), stats.chi2.sf(q, 1), rtol=1e-5)
+    np.testing.assert_allclose(np.exp(log_tails(q, np.r_[1, np.full(200, 1e-12)])), stats.chi2.sf(q, 1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 9, 220])
+@pytest.mark.parametrize("mean", [0, 2, 20])
+def test_the_lower_tail_of_squares_holds_far_out(dimensions, mean):
+    chances = np.array([0.4, 1e-3, 1e-15])
+    values = stats.ncx2(dimensions, mean**2 * dimensions).ppf(chances)
+    np.testing.assert_allclose(-np.expm1(log_tails(values, np.ones(dimensions), mean)), chances, rtol=1e-5)
+
+
+@pytest.mark.parametrize("dimensions", [2, 9, 220])
+@pytest.mark.parametrize("deviations", [-0.5, 0, 1, 20])
+def test_unequal_shifted_squares_agree_with_another_contour(dimensions, deviations):
+    variances = np.geomspace(0.01, 1, dimensions)
+    means = np.linspace(-3, 1, dimensions) * variances**0.5
+    spread = np.sqrt(2 * variances @ variances + 4 * variances @ means**2)
+    law = (variances.sum() + means @ means + deviations * spread, variances, means)
+    assert log_tail(*law) == pytest.approx(hyperbola.log_tail(*law), abs=1e-6)
+    assert saddlepoint(*law) == pytest.approx(hyperbola.saddlepoint(*law).item(), rel=1e-4)

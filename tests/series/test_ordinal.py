@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import hyperbola
 import numpy as np
 import ordpy
 import pandas as pd
@@ -11,8 +12,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import xsop
-from xsop.kernels.quadratic import log_tail
-from xsop.kernels.series.tail import tail
+from xsop.kernels.quadratic import tail
 from xsop.series import ordinal_test
 from xsop.series.ordinal import covariance_terms
 
@@ -78,7 +78,7 @@ def test_tail_of_equal_weights_is_chi_square(degrees):
 @given(st.lists(st.floats(1e-4, 10), min_size=1, max_size=12), st.floats(0.5, 30))
 def test_tail_agrees_with_the_other_inversion(weights, times):
     q = times * sum(weights)
-    assert tail(q, weights) == pytest.approx(np.exp(log_tail(q, weights)), rel=1e-4, abs=0)
+    assert tail(q, weights) == pytest.approx(np.exp(hyperbola.log_tail(q, weights)), rel=1e-4, abs=0)
 
 
 def test_tail_at_the_edges():

@@ -10,6 +10,7 @@ import numpy as np
 from xsop.inference.outcome import LEAST_WINDOWS, normal_pvalue
 from xsop.kernels.patterns import theory
 from xsop.kernels.patterns.statistics import Divergence, Measure
+from xsop.kernels.quadratic import tail
 
 JOINT = {name: Divergence(name, f"joint chi-square of the {name}") for name in ("types", "patterns")}
 _BATCH_ENTRIES = 2**19  # of covariance matrices in memory at a time
@@ -127,6 +128,4 @@ def _counts_and_covariance(rows: np.ndarray, measure: Measure) -> tuple[np.ndarr
 
 def _tail(score: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The chance that a normal vector with this covariance has a larger sum of squares."""
-    from xsop.kernels.series.tail import tail
-
     return tail(score, np.linalg.eigvalsh(covariance))

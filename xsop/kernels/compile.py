@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 _Arguments = ParamSpec("_Arguments")
 # Options that numba does not document. Without them kernels are slower, to compile and to run, but no less right.
@@ -54,6 +55,12 @@ def entry(function: Callable[_Arguments, None], **options: Any) -> Callable[_Arg
 def inner(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which Python cannot call. It may not allocate, so its slices need no reference counts."""
     return numba.njit(error_model="numpy", **known_options())(function)
+
+
+def share(*functions: Callable[..., Any]) -> None:
+    """Let kernels call these plain functions, which Python goes on running uncompiled. They may not allocate."""
+    for function in functions:
+        register_jitable(error_model="numpy", **known_options("_nrt", "forceinline"))(function)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -131,7 +131,8 @@ def _standardise(values: np.ndarray, squares: bool) -> tuple[np.ndarray, np.ndar
 def _extrapolate(level: float, spreads: np.ndarray, lam: float, rarer: float) -> float:
     """The squared limit that is crossed ``rarer`` times less often, if the tail goes on like a normal one."""
     levels = np.geomspace(level, level + 4 * spreads.max() * (math.log(rarer) + 3) + 2 * spreads.sum(), 12)
-    log_rate = log_tail(levels, spreads) + (1 - lam) / 2 * np.log(levels)
+    log_tails = np.array([log_tail(one, spreads) for one in levels])
+    log_rate = log_tails + (1 - lam) / 2 * np.log(levels)
     return float(np.interp(math.log(rarer), np.maximum.accumulate(log_rate[0] - log_rate), levels))
 
 

@@ -84,16 +84,19 @@ def quadratic_run_length(variances: np.ndarray, means: np.ndarray, lam: float, l
     With equal variances the sum is a Markov chain. Other sums borrow the chain whose limit is exceeded equally
     often, in a dimension between those that match the spread of the variances at rest and at the limit.
     """
-    from scipy.special import chdtri
+    from scipy.special import chdtri, gammaincinv
 
     share = lam / (2 - lam)
     weights = variances * share
     tilted = weights / (1 - 2 * saddlepoint(limit, weights, means) * weights)
     dimensions = max(float(weights.sum() * tilted.sum() / math.sqrt((weights @ weights) * (tilted @ tilted))), 1)
-    tail = math.exp(max(float(log_tail(limit, weights, means)), -200))
+    log_chance = max(log_tail(limit, weights, means), -200)
+    tail = math.exp(log_chance)
     if lam == 1:
         return -1 / math.expm1(charts * math.log1p(-min(tail, 1 - 1e-15)))
-    return chain.radial_run_length(dimensions, math.sqrt(share * max(chdtri(dimensions, tail), 1e-12)), lam, charts)
+    # The point of the chi-square law with the same tail. Near 1 a tail has no digits left, so take the other one.
+    point = chdtri(dimensions, tail) if tail < 0.5 else 2 * gammaincinv(dimensions / 2, -math.expm1(log_chance))
+    return chain.radial_run_length(dimensions, math.sqrt(share * max(point, 1e-12)), lam, charts)
 
 
 def _on_lattice(design: Design) -> bool:

@@ -18,6 +18,7 @@ from xsop.cube.times import TIE_HASH, frame_keys
 from xsop.inference.multiplicity import with_fdr
 from xsop.inference.outcome import LEAST_WINDOWS, Column, as_dataset, normal_pvalue
 from xsop.kernels.patterns.theory import DIVERGENCES, divergence, joint_law
+from xsop.kernels.quadratic import tail
 from xsop.options import TIES, Fdr, Missing, TieBreak, Valid, check_choice, check_int, check_seed
 from xsop.series.along import LEAST_STEPS, Series, as_series, in_blocks, with_halo
 
@@ -203,8 +204,6 @@ def covariance_terms(order: int = 3) -> np.ndarray:
 
 def _judge(counts: np.ndarray, statistic: str, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The statistic, its score and its p-value, from the counts of patterns and of pairs along the last axis."""
-    from xsop.kernels.series.tail import tail
-
     size = math.factorial(order)
     windows = counts[..., :size].sum(axis=-1)
     n = np.where(windows > 0, windows, np.nan)
