@@ -11,7 +11,7 @@ import numpy as np
 from timing import cpu_seconds, print_table
 
 from xsop.limits import baseline
-from xsop.limits.baseline import RESAMPLING, baseline_limit
+from xsop.limits.baseline import RESAMPLING, estimate
 
 ARL0 = 370
 
@@ -48,8 +48,9 @@ def spread(frames, rho, resample="sieve", lam=0.1, parts=1, charts=1, baselines=
     data, fresh, arls = np.random.default_rng([frames, parts]), np.random.default_rng(1), []
     chart = {"lam": lam, "arl0": ARL0, "resample": resample, "distance": "squares" if parts > 1 else "signed"}
     for _ in range(baselines):
-        fits = [baseline_limit(autoregression(data, frames, parts, rho), charts=charts, **chart) for _ in range(charts)]
-        centers, limits = map(np.array, zip(*fits, strict=True))
+        fits = [estimate(autoregression(data, frames, parts, rho), charts=charts, **chart) for _ in range(charts)]
+        centers = np.array([fit.center for fit in fits])
+        limits = np.array([fit.limit for fit in fits])
         arls.append(true_arl(fresh, rho, lam, centers, limits ** (1 if parts > 1 else 2), runs, 4 * runs * ARL0))
     return [f"{arl:,.0f}" for arl in np.percentile(arls, (10, 50, 90))]
 
@@ -81,7 +82,7 @@ def main():
     for frames, parts, charts in ((144, 1, 1), (144, 1, 1000), (2000, 1, 1), (144, 9, 1)):
         values = autoregression(np.random.default_rng(0), frames, parts, 0.6)
         chart = {"lam": 0.1, "arl0": ARL0, "distance": "squares" if parts > 1 else "signed", "charts": charts}
-        rows.append([frames, parts, charts, 1e3 * cpu_seconds(lambda v=values, c=chart: baseline_limit(v, **c))])
+        rows.append([frames, parts, charts, 1e3 * cpu_seconds(lambda v=values, c=chart: estimate(v, **c))])
     print_table(["frames", "parts", "charts", "ms per baseline"], rows)
 
 

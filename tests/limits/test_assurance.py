@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, signal, stats
 
 from xsop.limits.assurance import _tail_point
-from xsop.limits.baseline import RESAMPLING, assured_limits, baseline_limit, estimate
+from xsop.limits.baseline import RESAMPLING, assured_limits, estimate
 from xsop.limits.memory import find_memory
 
 
@@ -43,7 +43,9 @@ def test_more_assurance_and_fewer_frames_widen_the_margin(side, resample):
 
 def test_each_season_adds_its_own_error():
     values, chart = np.random.default_rng(0).normal(size=(600, 1)), {"lam": 0.1, "arl0": 100, "assurance": 0.9}
-    assert baseline_limit(values, seasons=np.arange(600) // 30, **chart)[1] > 1.1 * baseline_limit(values, **chart)[1]
+    (seasonal,) = assured_limits([estimate(values, seasons=np.arange(600) // 30, **chart)], chart["assurance"])
+    (plain,) = assured_limits([estimate(values, **chart)], chart["assurance"])
+    assert seasonal > 1.1 * plain
 
 
 @pytest.mark.parametrize(("parts", "mean"), [(1, 0.0), (1, 1.5), (9, 0.0), (9, 0.5)])

@@ -6,9 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from xsop.limits.baseline import MIN_FRAMES, RESAMPLING, BaselineError, baseline_limit
+from xsop.limits.baseline import MIN_FRAMES, RESAMPLING, BaselineError, estimate
 
 CHART = {"lam": 0.1, "arl0": 370}
+
+
+def baseline_limit(values, **chart):
+    found = estimate(values, **chart)
+    return found.center, found.limit
 
 
 def autoregression(rng, rho, *shape):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -93,12 +93,6 @@ def estimate(
     elif resample == "sieve":
         level *= _allowance(bootstrap, n, spreads, lam, sides, level, charts)
     return Estimate(center, level * scale**2 if squares else math.sqrt(level) * scale, squares, short)
-
-
-def baseline_limit(values: np.ndarray, **chart: Any) -> tuple[np.ndarray, float]:
-    """The centre and the final limit of one chart, with the options of ``estimate``."""
-    found = estimate(values, **chart)
-    return found.center, assured_limits([found], chart.get("assurance"))[0]
 
 
 def _standardise(values: np.ndarray, squares: bool) -> tuple[np.ndarray, np.ndarray, float]:
