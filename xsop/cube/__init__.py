@@ -1,1 +1,1 @@
-"""Opening, axes, missing values and writing: the only layer that knows files. Private."""
+"""What a cube's labels and cells mean: axes, times, missing values and zones. Files belong to ``io``. Private."""

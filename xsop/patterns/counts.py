@@ -47,7 +47,7 @@ def count(source: Source, counting: CountOptions, classes: str | None, seeds: in
 
 
 def autocorrelations(source: Source, counting: CountOptions, lags: Delays) -> xr.DataArray:
-    """As ``count``, with the fields of ``kernels.acf`` for each lag."""
+    """As ``count``, with the fields of ``kernels.patterns.acf`` for each lag."""
     if source.step:
         raise ValueError(f'statistic="acf" needs the values, which .{source.step}() has dropped. Start from the cube.')
     zones, cube, cells = _plan(source, counting, lags)

@@ -1,4 +1,4 @@
-"""More operations on 64 cells at once, for the audit. As in ``bits``, the caller keeps 64 cells readable."""
+"""More operations on 64 cells at once, for the audit. As in ``kernels.bits``, the caller keeps 64 cells readable."""
 
 from collections.abc import Callable
 from typing import Any

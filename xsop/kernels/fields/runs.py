@@ -21,7 +21,7 @@ def advance(
     """Feed ``parts`` (frames, part) to one run after another, from number ``run`` on. Returns the next to feed.
 
     Each run has its smoothed ``levels`` and its age in frames, and ends at an alarm or at the age ``horizon``.
-    As in ``smoothing.smooth``, a frame of NaN leaves the levels as they are, and never alarms.
+    As in ``kernels.smoothing.smooth``, a frame of NaN leaves the levels as they are, and never alarms.
     """
     for frame in range(parts.shape[0]):
         ages[run] += 1

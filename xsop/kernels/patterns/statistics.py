@@ -61,7 +61,7 @@ class Measure(abc.ABC):
 
     @property
     def form(self) -> str:
-        """How the smoothed parts become the statistic: one of ``smoothing.FORMS``."""
+        """How the smoothed parts become the statistic: one of ``kernels.smoothing.FORMS``."""
         return "squares" if self.summed else "signed"
 
     @property
@@ -210,7 +210,7 @@ class Divergence(_OfCounts):
 
 
 class Autocorrelation(Measure):
-    """The sample autocorrelation at a lag. The fields are those of ``kernels.acf``."""
+    """The sample autocorrelation at a lag. The fields are those of ``kernels.patterns.acf``."""
 
     ordinal = False
     counted = ("n_pairs", "complete pairs")
