@@ -1,4 +1,4 @@
-"""The manual: its Python examples run as they stand, and its citations are whole."""
+"""The manual: its Python examples run as they stand, and its install lines are current."""
 
 import doctest
 import re
@@ -6,6 +6,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+
+from xsop.options import EXTRAS, install_line
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"(<!-- not run: needs [^\n]*-->\n+)?^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -29,3 +31,10 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, reques
         else:
             exec(compile(code, str(page), "exec"), names)
         plt.close("all")
+
+
+def test_the_manual_has_the_line_of_each_extra_and_never_asks_pypi_for_xsop():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
+    text = "".join(page.read_text("utf-8") for page in pages).replace('\\"', '"')  # notebooks escape their quotes
+    assert set(re.findall(r'`(pip install "[^`]*>=[^`]*)`', text)) == {install_line(extra) for extra in EXTRAS}
+    assert re.findall(r"""pip install ['"]?xsop(?:\[[\w,]+\])?['"`\n]""", text) == []

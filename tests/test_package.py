@@ -5,11 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import xsop
+from xsop.options import EXTRAS, import_extra
 
 PACKAGE = Path(xsop.__file__).parent
 LAYERS = [
@@ -119,8 +121,12 @@ def test_no_folder_for_the_cache_is_no_obstacle(tmp_path):
 
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
-    from xsop.options import import_extra
-
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(ImportError, match=r"pip install 'xsop\[geotiff\]'"):
+    with pytest.raises(ImportError, match=r'pip install "rasterio>=[\d.]+"$'):
         import_extra("rasterio", "geotiff", "Reading GeoTIFF")
+
+
+def test_the_extras_in_errors_are_those_of_the_project():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["optional-dependencies"]
+    assert {name: declared[name] for name in declared if name not in ("all", "dev")} == EXTRAS

@@ -36,6 +36,17 @@ MAX_ASSURANCE = 0.99
 SIDES: tuple[Side, ...] = get_args(Side)
 TIES: tuple[TieBreak, ...] = get_args(TieBreak)
 
+# The packages of each extra, as in pyproject.toml; a test holds the two together. Errors name these packages, because
+# xsop is not on PyPI: asking pip for xsop with an extra could fetch a stranger's package.
+EXTRAS = {
+    "distributed": ["distributed>=2025.12"],
+    "geotiff": ["rasterio>=1.4"],
+    "radar": ["rasterio>=1.4", "wradlib>=2.2", "xradar>=0.9"],
+    "regions": ["geopandas>=1.0", "shapely>=2.0"],
+    "remote": ["aiohttp>=3.10", "s3fs>=2025.3"],
+    "tutorial": ["pooch>=1.8"],
+}
+
 _Choice = TypeVar("_Choice")
 
 
@@ -146,6 +157,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"{purpose} needs the package {module}. Install it with: pip install 'xsop[{extra}]'"
-        ) from error
+        raise ImportError(f"{purpose} needs the package {module}. Install it with: {install_line(extra)}") from error
+
+
+def install_line(extra: str) -> str:
+    """The command that installs the packages of an extra. Double quotes work in the shells of Windows too."""
+    return "pip install " + " ".join(f'"{package}"' for package in EXTRAS[extra])

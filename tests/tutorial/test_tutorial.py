@@ -124,7 +124,7 @@ def test_errors_say_what_to_do(serve, monkeypatch, tmp_path):
     with pytest.raises(FileNotFoundError, match=r"cannot be downloaded.*SpTe2M.*XSOP_DATA"):
         tutorial.open_dataset("florida_ili")
     monkeypatch.setitem(sys.modules, "pooch", None)
-    with pytest.raises(ImportError, match=r"xsop\[tutorial\]"):
+    with pytest.raises(ImportError, match='pip install "pooch'):
         tutorial.open_dataset("ostia")
     monkeypatch.setenv("XSOP_DATA", str(tmp_path))
     with pytest.raises(FileNotFoundError, match="Unset XSOP_DATA"):

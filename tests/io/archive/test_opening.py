@@ -271,7 +271,7 @@ def test_geotiff_stacks(tmp_path):
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     (tmp_path / "a.tif").write_bytes(b"II*\0" + bytes(8))
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(ImportError, match=r"xsop\[geotiff\]"):
+    with pytest.raises(ImportError, match='pip install "rasterio'):
         xsop.open_cube(tmp_path, skip_damaged=True)
 
 

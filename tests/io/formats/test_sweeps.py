@@ -96,5 +96,5 @@ def test_a_format_that_is_not_read_is_named_and_never_skipped(tmp_path, start, n
 def test_a_missing_extra_gives_its_install_line(tmp_path, monkeypatch, package, start):
     monkeypatch.setitem(sys.modules, package, None)
     (tmp_path / "a").write_bytes(start)
-    with pytest.raises(ImportError, match=r"pip install 'xsop\[radar\]'"):
+    with pytest.raises(ImportError, match=r'pip install .*"xradar'):
         xsop.open_cube(tmp_path / "a", skip_damaged=True)
