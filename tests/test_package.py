@@ -113,8 +113,10 @@ def test_counts_do_not_depend_on_the_processor():
 
 def test_no_folder_for_the_cache_is_no_obstacle(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "xsop", ignore=shutil.ignore_patterns("__pycache__"))
-    blocked = tmp_path / "xsop" / "kernels" / "__pycache__"
+    blocked = tmp_path / "home"
     blocked.touch()  # a file in place of a folder stops root too
+    for package in tmp_path.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
     found = run(CHART, cwd=tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="")
     assert found == f"{tmp_path / 'xsop' / '__init__.py'} {64 * 39 * 39}"
     assert not list(tmp_path.rglob("*.nbi"))
