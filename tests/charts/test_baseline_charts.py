@@ -92,7 +92,7 @@ def test_a_given_limit_takes_only_the_centre():
         ({"baseline": slice(0, 100)}, "not a slice of the labels"),
         ({"baseline": ("2020-01", "2020-06")}, "must be a cube, or a slice"),
         ({"baseline": CUBE[:, 1:]}, "same grid"),
-        ({"baseline": CUBE.sop.frequencies(delay=2)}, "delay="),
+        ({"baseline": CUBE.chunk().sop.frequencies(delay=2)}, "delay="),
         ({"baseline": FIRST, "center": 0}, "not both"),
         ({"baseline": FIRST, "season": "time.fortnight"}, "season must be"),
         ({"baseline": FIRST, "season": "time.day"}, "too short.* in the season"),

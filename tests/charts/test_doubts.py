@@ -1,5 +1,6 @@
 """Baselines that show that their limit will not hold: each warning, and that its cure works."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -10,14 +11,17 @@ from scipy import signal
 import xsop  # noqa: F401
 from xsop.limits.doubts import find_doubt
 
-TEMPLATE = xr.DataArray(np.zeros((1, 101, 101)), dims=("time", "y", "x")).sop.frequencies()
+
+@functools.cache
+def template():
+    return xr.DataArray(np.zeros((1, 101, 101)), dims=("time", "y", "x")).sop.frequencies()
 
 
 def shares(values):
     """Frames of 10,000 squares, whose share of checkerboards is 0.3 + values / 100."""
     third = np.rint(3000 + 100 * values).astype(int)
     counts = np.c_[np.full(len(values), 3000), 7000 - third, third]
-    frames = TEMPLATE.isel(time=np.zeros(len(values), int)).copy(data=counts / 10_000)
+    frames = template().isel(time=np.zeros(len(values), int)).copy(data=counts / 10_000)
     return frames.assign_coords(time=np.arange(len(values)), counts=(frames.dims, counts))
 
 

@@ -84,7 +84,7 @@ def test_frames_without_labels_are_counted_on():
         (CUBE[20:], {"tile": 12}, "tile="),
         (CUBE[20:], {"missing": 0}, "missing="),
         (CUBE[20:], {"baseline": EARLY}, "baseline="),
-        (CUBE[20:].sop.types(delay=2), {}, "delay="),
+        (CUBE[20:].chunk().sop.types(delay=2), {}, "delay="),
         (CUBE[20:].rename("snow"), {}, "var='snow'"),
         (CUBE[20:, 1:], {}, r"shape=\(23, 26\) conflicts"),
         (CUBE[20:, ::-1], {}, "another grid: y runs from 23 to 0"),

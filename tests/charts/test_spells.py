@@ -1,5 +1,6 @@
 """Baselines of a storm or two, whose statistic looks steady though the next storm's differs."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -9,9 +10,13 @@ import xarray as xr
 import xsop  # noqa: F401
 from xsop.limits.spells import count_spells, spell_margin
 
-TEMPLATE = xr.DataArray(np.zeros((1, 101, 101)), dims=("time", "y", "x")).sop.frequencies(ties="drop")
 RECIPE = {"statistic": "tau_hat", "assurance": 0.9}
 LIFE = np.rint(np.exp(np.r_[np.linspace(3, 8, 30), np.linspace(8, 3, 30)])).astype(int)  # squares through one storm
+
+
+@functools.cache
+def template():
+    return xr.DataArray(np.zeros((1, 101, 101)), dims=("time", "y", "x")).sop.frequencies(ties="drop")
 
 
 def storms(rng, count, spread=0.015):
@@ -20,7 +25,7 @@ def storms(rng, count, spread=0.015):
     first = rng.binomial(squares, np.repeat(rng.normal(0.6, spread, count), len(LIFE)))
     second = rng.binomial(squares - first, 0.7)
     counts = np.c_[first, second, squares - first - second]
-    frames = TEMPLATE.isel(time=np.zeros(len(squares), int)).copy(data=counts / squares[:, None])
+    frames = template().isel(time=np.zeros(len(squares), int)).copy(data=counts / squares[:, None])
     return frames.assign_coords(time=np.arange(len(squares)), counts=(frames.dims, counts), n_squares=("time", squares))
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 import xsop  # noqa: F401
 
 CUBE = slow.rainy((4, 12, 13))
-EXPECTED = CUBE.sop.patterns().values
 CODES = np.random.default_rng(0).integers(0, 8, (3, 12, 13))
 
 
@@ -59,7 +58,7 @@ def test_the_only_grid_of_a_dataset_is_found():
     ds = ds.assign(
         quality=CUBE, time_bnds=(("time", "nv"), np.zeros((4, 2))), lat=(("y", "x"), np.ones((12, 13))), crs=0
     )
-    np.testing.assert_array_equal(ds.sop.patterns(), EXPECTED)
+    np.testing.assert_array_equal(ds.sop.patterns(), CUBE.sop.patterns().values)
 
 
 @pytest.mark.parametrize(

@@ -23,8 +23,13 @@ def stormy():
 
 
 CUBE = stormy()
-TILED = CUBE.sop.chart(tile=16, lam=1, limit=0.2)
+LAZY_TILED = CUBE.chunk().sop.chart(tile=16, lam=1, limit=0.2)
 REGIONS = np.arange(64) // 32 + 2 * (np.arange(48)[:, None] // 16)
+
+
+@pytest.fixture(scope="module")
+def tiled():
+    return CUBE.sop.chart(tile=16, lam=1, limit=0.2)
 
 
 @pytest.fixture(autouse=True)
@@ -38,14 +43,14 @@ def drawn(ax):
     return ax
 
 
-def test_an_event_says_when_and_where():
-    (event,) = TILED.sop.events().itertuples()
+def test_an_event_says_when_and_where(tiled):
+    (event,) = tiled.sop.events().itertuples()
     assert (event.start, event.end, event.frames) == (CUBE.time.values[10], CUBE.time.values[13], 4)
     assert (event.n_tiles, event.y_min, event.y_max, event.x_min, event.x_max) == (2, 0, 15, 100, 131)
     assert (
         event.peak
-        == TILED.statistic.min()
-        == TILED.statistic.sel(time=event.peak_time, tile_y=event.tile_y, tile_x=event.tile_x)
+        == tiled.statistic.min()
+        == tiled.statistic.sel(time=event.peak_time, tile_y=event.tile_y, tile_x=event.tile_x)
     )
 
 
@@ -79,10 +84,10 @@ def test_tile_events_are_the_connected_alarms(block, lazy, monkeypatch):
     )
 
 
-def test_no_alarm_gives_an_empty_table_with_the_same_columns():
+def test_no_alarm_gives_an_empty_table_with_the_same_columns(tiled):
     quiet = CUBE.sop.chart(tile=16, limit=1).sop.events()
     assert quiet.empty
-    pd.testing.assert_series_equal(quiet.dtypes, TILED.sop.events().dtypes)
+    pd.testing.assert_series_equal(quiet.dtypes, tiled.sop.events().dtypes)
 
 
 def test_the_plot_has_dates_limits_and_alarms():
@@ -110,37 +115,37 @@ def test_names_are_not_read_as_formulas():
     assert r"\$" in drawn(CUBE.rename(r"cost $\nosuchmacro$").sop.chart().sop.plot()).get_title("left")
 
 
-def test_the_maps_show_the_right_places():
-    share = drawn(TILED.sop.plot()).collections[0].get_array()
-    np.testing.assert_allclose(share, 100 * TILED.alarm.mean("time"))
-    first = drawn(TILED.sop.plot(kind="first_alarm")).collections[0].get_array()
+def test_the_maps_show_the_right_places(tiled):
+    share = drawn(tiled.sop.plot()).collections[0].get_array()
+    np.testing.assert_allclose(share, 100 * tiled.alarm.mean("time"))
+    first = drawn(tiled.sop.plot(kind="first_alarm")).collections[0].get_array()
     assert first.compressed().tolist() == [dates.date2num(CUBE.time.values[10])] * 2
-    for chart in (TILED, CUBE.sop.chart(regions=REGIONS, lam=1, limit=0.2)):
+    for chart in (tiled, CUBE.sop.chart(regions=REGIONS, lam=1, limit=0.2)):
         field, outline = drawn(chart.sop.plot(at="2020-01-01T11:10", field=CUBE)).collections
         corners = np.concatenate(outline.get_segments())
         np.testing.assert_array_equal(field.get_array(), CUBE[11])
         assert [*corners.min(axis=0), *corners.max(axis=0)] == [99.5, -0.5, 131.5, 15.5]
 
 
-def test_panels_timelines_types_and_shares():
-    panel = drawn(TILED.sop.plot(at=CUBE.time.values[8:13]))
+def test_panels_timelines_types_and_shares(tiled):
+    panel = drawn(tiled.sop.plot(at=CUBE.time.values[8:13]))
     assert [len(ax.collections[1].get_segments()) for ax in panel] == [0, 0, 6, 6, 6]
-    assert drawn(TILED.sop.plot(kind="timeline")).collections[0].get_array().sum() == 8
+    assert drawn(tiled.sop.plot(kind="timeline")).collections[0].get_array().sum() == 8
     codes = CUBE.sop.types()
     np.testing.assert_array_equal(drawn(codes.sop.plot(at=CUBE.time[11])).collections[0].get_array(), codes[11])
     np.testing.assert_array_equal(drawn(CUBE.sop.ewma().sop.plot()).lines[2].get_ydata(), CUBE.sop.ewma()[:, 2])
-    assert drawn(TILED.isel(time=11).sop.plot()).get_title("left") == "2020-01-01 11:00"
+    assert drawn(tiled.isel(time=11).sop.plot()).get_title("left") == "2020-01-01 11:00"
 
 
 @pytest.mark.parametrize(
     ("obj", "options", "message"),
     [
         (CUBE, {}, "Make one first"),
-        (CUBE.sop.types(), {}, "Choose one with at="),
-        (TILED, {"at": "2031-01-01"}, "not among the times"),
-        (TILED, {"kind": "pie"}, "kind must be"),
-        (TILED, {"field": CUBE}, "takes at="),
-        (CUBE.sop.chart(), {"kind": "first_alarm"}, "Chart with tile="),
+        (CUBE.chunk().sop.types(), {}, "Choose one with at="),
+        (LAZY_TILED, {"at": "2031-01-01"}, "not among the times"),
+        (LAZY_TILED, {"kind": "pie"}, "kind must be"),
+        (LAZY_TILED, {"field": CUBE}, "takes at="),
+        (CUBE.chunk().sop.chart(), {"kind": "first_alarm"}, "Chart with tile="),
     ],
 )
 def test_a_picture_that_cannot_be_drawn_is_refused(obj, options, message):
@@ -155,18 +160,18 @@ def test_further_dimensions_are_not_taken_for_a_map():
     assert drawn(one.sop.plot(at="2020-01-01T11")).get_xlabel() == "x"
 
 
-def test_a_time_is_found_in_its_zone():
-    chart = TILED.assign_coords(time=pd.date_range("2020-01-01", periods=24, freq="h", tz="Europe/Berlin"))
+def test_a_time_is_found_in_its_zone(tiled):
+    chart = tiled.assign_coords(time=pd.date_range("2020-01-01", periods=24, freq="h", tz="Europe/Berlin"))
     for at in ("2020-01-01T11:00", np.datetime64("2020-01-01T10:00")):
         assert drawn(chart.sop.plot(at=at)).get_title("left").startswith("2020-01-01 11:00")
 
 
-def test_sorted_or_picked_tiles_stay_in_their_places():
-    flipped = TILED.sortby("tile_y", ascending=False)
-    meshes = [chart.sop.plot().collections[0] for chart in (TILED, flipped)]
+def test_sorted_or_picked_tiles_stay_in_their_places(tiled):
+    flipped = tiled.sortby("tile_y", ascending=False)
+    meshes = [chart.sop.plot().collections[0] for chart in (tiled, flipped)]
     np.testing.assert_array_equal(*(mesh.get_coordinates() for mesh in meshes))
     np.testing.assert_array_equal(*(mesh.get_array() for mesh in meshes))
-    apart = TILED.assign(alarm=TILED.alarm | True).isel(tile_x=[0, 3])
+    apart = tiled.assign(alarm=tiled.alarm | True).isel(tile_x=[0, 3])
     assert apart.sop.events()[["x_min", "x_max"]].values.tolist() == [[100, 115], [148, 163]]
     assert drawn(apart.sop.plot()).collections[0].get_coordinates()[0, :, 0].tolist() == [
         99.5,
