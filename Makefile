@@ -1,22 +1,37 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+# A file's tests stay in one process, where they share their fixtures and compiled kernels.
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+CORE := tests/patterns tests/charts tests/audit tests/test_package.py tests/test_released.py
+
+.PHONY: demo test quick coverage lint ruff docs score
 
 demo: .venv/core
 	$(BIN)/xsop demo
 
 test: .venv/dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
-lint: .venv/dev
+quick: .venv/dev
+	$(PYTEST) -m 'not slow' $(CORE)
+
+coverage: .venv/dev
+	$(PYTEST) --cov --cov-report term --cov-report html $(ARGS)
+
+lint: ruff
+	$(BIN)/mypy
+
+ruff: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 
 # This also runs the notebooks.
 docs: .venv/dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build -W --keep-going -q docs docs/_build
+
+score: .venv/dev
+	$(BIN)/python benchmarks/score.py $(ARGS)
 
 # The pip that comes with Python 3.11 takes minutes longer to choose the versions.
 $(BIN)/python:

@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its start-up, its threads, and the examples in the manual."""
 
 import ast
+import functools
 import os
 import shutil
 import subprocess
@@ -32,11 +33,17 @@ OWNERS |= {library: {"io", "tutorial"} for library in ("netCDF4", "zarr", "fsspe
 OWNERS |= {library: {"io"} for library in ("h5py", "deflate", "wradlib", "xradar", "geopandas", "s3fs")}
 
 
+@functools.cache
+def trees():
+    """The syntax tree of each file, by its path."""
+    return {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(PACKAGE.rglob("*.py"))}
+
+
 def imports():
     """Each file, the part of the package it belongs to, and each module it imports, split at the dots."""
-    for path in sorted(PACKAGE.rglob("*.py")):
+    for path, tree in trees().items():
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 yield from ((path.name, part, f"{prefix}{alias.name}".split(".")) for alias in node.names)
@@ -60,8 +67,8 @@ def test_libraries_stay_in_their_layer():
 def test_nothing_below_the_command_line_calls_the_accessor():
     users = {
         path.relative_to(PACKAGE).parts[0]
-        for path in PACKAGE.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        for path, tree in trees().items()
+        for node in ast.walk(tree)
         if isinstance(node, ast.Attribute) and node.attr == "sop"
     }
     assert users <= {"cli"}
@@ -93,6 +100,7 @@ print(xsop.__file__, cube.sop.chart().compute(num_workers=8).n_squares.sum().ite
 """
 
 
+@pytest.mark.slow
 def test_kernels_run_in_threads_under_the_workqueue_layer():
     assert run(CHART, NUMBA_THREADING_LAYER="workqueue").endswith(f" {64 * 39 * 39}")
 
@@ -107,10 +115,13 @@ print(cube.sop.frequencies(tile=40)["counts"].values.tolist(), audit.to_dict())
 """
 
 
-def test_counts_do_not_depend_on_the_processor():
-    assert run(COUNTS, NUMBA_CPU_NAME="generic") == run(COUNTS)
+@pytest.mark.slow
+def test_counts_do_not_depend_on_the_processor(capsys):
+    exec(COUNTS, {})
+    assert run(COUNTS, NUMBA_CPU_NAME="generic") == capsys.readouterr().out.strip()
 
 
+@pytest.mark.slow
 def test_no_folder_for_the_cache_is_no_obstacle(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "xsop", ignore=shutil.ignore_patterns("__pycache__"))
     blocked = tmp_path / "home"

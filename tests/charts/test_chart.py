@@ -177,12 +177,14 @@ def mean_run_length(batches, **options):
     return slow.run_lengths(np.concatenate(alarms))
 
 
+@pytest.mark.slow
 def test_the_run_length_on_noise_is_370():
     draws = (np.random.default_rng(seed).random((300_000, 11, 11), "f4") for seed in range(8))
     arl, _ = mean_run_length(xr.DataArray(values, dims=("time", "y", "x")) for values in draws)
     assert arl == pytest.approx(370, rel=0.05)  # four standard errors
 
 
+@pytest.mark.slow
 def test_the_run_length_is_370_with_zeros_and_a_changing_mask():
     arl, _ = mean_run_length(sparse_rain(200_000, (14, 14), seed, masks=True) for seed in range(12))
     assert arl == pytest.approx(370, rel=0.05)
@@ -191,6 +193,7 @@ def test_the_run_length_is_370_with_zeros_and_a_changing_mask():
 @pytest.mark.parametrize(
     "options", [{"window": 2}, {"classes": "direction"}, {"statistic": "acf"}, {"statistic": "acf", "window": 1}]
 )
+@pytest.mark.slow
 def test_the_other_charts_hold_their_run_length_under_masks(options):
     cube = sparse_rain(40_000, (22, 22), 0, masks=True)
     if options.get("statistic") == "acf":

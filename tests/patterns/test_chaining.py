@@ -126,6 +126,7 @@ def test_the_graph_has_few_tasks_per_chunk(no_compute):
     assert len(chart.__dask_graph__()) < 6 * 5000
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_chart():
     lazy = CUBE.chunk(time=4, x=9).sop.chart(tile=13)
     with dask.config.set(scheduler="processes", num_workers=2):

@@ -29,6 +29,7 @@ def found_counts(shares):
 EXTREME = pytest.mark.filterwarnings("ignore:Many cells hold")  # the ends of a type look like codes for no data
 
 
+@pytest.mark.slow
 @EXTREME
 @pytest.mark.parametrize("dtype", DTYPES)
 @given(data=st.data())

@@ -122,6 +122,7 @@ def test_a_cropped_or_flipped_map_of_zones_is_refused():
                 altered.sop.chart()
 
 
+@pytest.mark.slow
 def test_coordinates_that_are_persisted_on_a_cluster_are_read_from_there():
     distributed = pytest.importorskip("distributed")
     cube = CUBE.assign_coords(basin=(("y", "x"), LABELS))
