@@ -16,6 +16,7 @@ from xsop.options import EXTRAS, import_extra
 
 PACKAGE = Path(xsop.__file__).parent
 LAYERS = [
+    {"message"},
     {"options", "progress", "version"},
     {"kernels"},
     {"cube", "limits"},

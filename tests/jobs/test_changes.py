@@ -10,8 +10,8 @@ from archives import assert_same_chart, rain, stored
 
 import xsop
 from xsop.io.archive import blocks, headers
-from xsop.jobs import sources
-from xsop.jobs.chart import ChartTask
+from xsop.jobs.chart_task import ChartTask
+from xsop.jobs.sources import files
 
 CUBE = rain(12, (10, 12))
 APPEND = ("in", "-o", "c.nc", "--append")
@@ -64,14 +64,14 @@ def test_a_rolling_file_that_is_replaced_during_the_run(xsop_chart, monkeypatch)
     roll(0)
     xsop_chart(*APPEND)
     roll(3)
-    rolls, follow = [6], ChartTask.follow
+    rolls, follow = [6], ChartTask.next_step
 
     def roll_after_the_first_new_frame(task, batch):
         if rolls and batch.time[-1] == CUBE.time[6]:
             roll(rolls.pop())
         return follow(task, batch)
 
-    monkeypatch.setattr(ChartTask, "follow", roll_after_the_first_new_frame)
+    monkeypatch.setattr(ChartTask, "next_step", roll_after_the_first_new_frame)
     result = xsop_chart("in", "-o", "c.zarr", "--append", "--batch", 1)
     assert not rolls and not result.err and "9 frames" in result.out
     assert_same_chart(stored("c.zarr"), CUBE[3:].sop.chart())
@@ -184,8 +184,8 @@ def test_remote_files_beyond_the_scratch_space_are_taken_in_portions(xsop_chart,
     for k, name in enumerate(names):
         CUBE[k : k + 1].to_netcdf(f"in/{name}.nc")
     monkeypatch.setenv("XSOP_SCRATCH_GB", str(8 * 3.5 * os.path.getsize("in/0.nc") / 1e9))
-    sizes, read = [], sources.read_headers
-    monkeypatch.setattr(sources, "read_headers", lambda paths, *args: sizes.append(len(paths)) or read(paths, *args))
+    sizes, read = [], files.read_headers
+    monkeypatch.setattr(files, "read_headers", lambda paths, *args: sizes.append(len(paths)) or read(paths, *args))
     result = xsop_chart(f"local://{Path.cwd()}/in/*.nc", *APPEND[1:])
     assert not result.err and "12 frames of" in result.out
     assert max(sizes) < sum(sizes) == 12 or names[0]

@@ -14,12 +14,13 @@ from xsop.charts.options import ChartOptions
 from xsop.charts.zone_limits import complete_limits
 from xsop.cube.metadata import BASELINE_FORMAT, from_attrs, named, placed
 from xsop.cube.scan import along_time, scan
+from xsop.message import Message
 from xsop.options import Given, take_over
 from xsop.patterns.counts import INNER, autocorrelations, count
-from xsop.patterns.inputs import Source, open_source
+from xsop.patterns.inputs import PatternInput, open_input
 from xsop.patterns.options import Selection
 from xsop.patterns.zone_sizes import ZoneSizes, find_geometry
-from xsop.results.chart import check_later, make_chart, warn_of_other_slice
+from xsop.results.chart import RESUMED_CHART, check_later, make_chart, warn_of_other_slice
 
 _ZONE_DIMS = ("tile_y", "tile_x", "region")
 _STATE_DIMS = ["tie_seed", "state_part"]
@@ -34,7 +35,7 @@ def chart(obj: xr.DataArray | xr.Dataset, given: Given) -> xr.Dataset:
     earlier, baseline, selection = given.get("resume"), given.get("baseline"), Selection.of(given)
     if earlier is not None:
         selection = resume.selection_of(earlier, obj, selection)
-    source = open_source(obj, selection)
+    source = open_input(obj, selection)
     if earlier is not None:
         resume.check_grid(earlier, source.about)
     options = ChartOptions.resolve(
@@ -97,7 +98,9 @@ def _recursion(table: xr.DataArray, geometry: ZoneSizes, options: ChartOptions) 
     )
 
 
-def _table(source: Source, options: ChartOptions, earlier: xr.Dataset | None) -> tuple[xr.DataArray, Hashable, bool]:
+def _table(
+    source: PatternInput, options: ChartOptions, earlier: xr.Dataset | None
+) -> tuple[xr.DataArray, Hashable, bool]:
     """The table with time first, that dimension, and whether it came with labels. If not, it gains positions."""
     counted_on = earlier is not None and bool(earlier.attrs.get("positions"))
     start = int(earlier[earlier["statistic"].dims[0]].values[-1]) + 1 if earlier is not None and counted_on else 0
@@ -108,7 +111,12 @@ def _table(source: Source, options: ChartOptions, earlier: xr.Dataset | None) ->
     table, time = along_time(table, source.time, "chart", may_be_empty=earlier is not None)
     labelled = time in table.indexes
     if earlier is not None and labelled == counted_on:
-        raise ValueError("Only one of the chart in resume= and the new frames has time labels. Label both, or neither.")
+        raise ValueError(
+            Message(
+                "Only one of the {chart} and the new frames has time labels. Label both, or neither.",
+                chart=RESUMED_CHART,
+            )
+        )
     if counted_on and source.step and options.counting.ties == "random":
         raise ValueError(
             f"Without time labels, .{source.step}() broke these frames' ties as it did for the first ones. Resume "
@@ -124,7 +132,7 @@ def _table(source: Source, options: ChartOptions, earlier: xr.Dataset | None) ->
 def _baseline_table(
     baseline: slice | xr.DataArray | xr.Dataset,
     table: xr.DataArray,
-    source: Source,
+    source: PatternInput,
     selection: Selection,
     options: ChartOptions,
 ) -> xr.DataArray:
@@ -132,7 +140,7 @@ def _baseline_table(
     if isinstance(baseline, slice):
         return baselines.select(table, table.dims[0], baseline)
     known = (*baseline.dims, *getattr(baseline, "data_vars", ()))
-    other = open_source(baseline, Selection(*(name if name in known else None for name in vars(selection).values())))
+    other = open_input(baseline, Selection(*(name if name in known else None for name in vars(selection).values())))
     take_over({"shape": other.about.shape}, {"shape": source.about.shape}, "the cube: the baseline needs the same grid")
     if other.earlier:
         settled = other.earlier.settled

@@ -26,6 +26,7 @@ from xsop.io.formats.common.zarr_chunks import array_stamp
 from xsop.io.formats.containers import NETCDF
 from xsop.io.formats.registry import open_file, stamp
 from xsop.io.remote import fetched_ahead
+from xsop.message import Message
 from xsop.progress import active_client, compute
 
 _FILES_PER_TASK = 200
@@ -84,7 +85,7 @@ class _Header(NamedTuple):
     array_stamp: int
 
 
-class _Job(NamedTuple):
+class _HeaderRequest(NamedTuple):
     grid: GridCheck
     request: OpenOptions
     room: float  # bytes per file for reading ahead
@@ -117,7 +118,7 @@ def read_headers(
         first, grid = _first_grid(paths, request, leave_out)
         room = _BYTES_AHEAD / len(paths) if read_ahead and len(paths) <= _FILES_AHEAD and not active_client() else 0
         headers, done = [], first
-        for part in _all_headers(paths[first:], _Job(grid, request, room)):
+        for part in _all_headers(paths[first:], _HeaderRequest(grid, request, room)):
             for found in part:
                 headers += _usable(found, [paths[done]] * len(found), leave_out)
                 done += 1
@@ -182,7 +183,7 @@ def _usable(
     return usable
 
 
-def _all_headers(paths: Sequence[str], job: _Job) -> Iterable[list[list[_Header | Exception]]]:
+def _all_headers(paths: Sequence[str], job: _HeaderRequest) -> Iterable[list[list[_Header | Exception]]]:
     """On a cluster the workers share the files. Threads would gain nothing, as NetCDF takes one at a time."""
     parts = [tuple(paths[k : k + _FILES_PER_TASK]) for k in range(0, len(paths), _FILES_PER_TASK)]
     if len(parts) > 1 and active_client() is not None:
@@ -191,7 +192,7 @@ def _all_headers(paths: Sequence[str], job: _Job) -> Iterable[list[list[_Header 
     return (_headers(part, job) for part in parts)
 
 
-def _headers(paths: Sequence[str], job: _Job) -> list[list[_Header | Exception]]:
+def _headers(paths: Sequence[str], job: _HeaderRequest) -> list[list[_Header | Exception]]:
     """The headers or errors of each file. Equal parts are kept once, so that memory stays flat."""
     seen: dict[object, Any] = {}
 
@@ -241,8 +242,11 @@ def _assemble(
             _check_distinct(times, source, headers, layout)
     elif len(headers) > 1:
         warnings.warn(
-            f"No time was found in {layout.path} or its name, so the files are taken in the order of their names. "
-            "Say where the time stands with time= or time_format=.",
+            Message(
+                "No time was found in {path} or its name, so the files are taken in the order of their names. Say "
+                "where the time stands with `time=` or `time_format=`.",
+                path=layout.path,
+            ),
             stacklevel=4,
         )
     if odd := next((header for header in headers if header.units != headers[0].units), None):
@@ -277,8 +281,13 @@ def _check_distinct(times: np.ndarray, source: np.ndarray, headers: list[_Header
         twins = (headers[source[k]] for k in (np.argmax(times == times[later]), later))
         paths = dict.fromkeys(name_of(h.path, h.member) for h in twins)
         raise ValueError(
-            f"The time {format_time(times[later])} occurs twice, in {' and '.join(paths)}. Leave one frame out. If "
-            f"{layout.clock} is not the time, name another variable or attribute, or 'filename', with time=."
+            Message(
+                "The time {time} occurs twice, in {paths}. Leave one frame out. If {clock} is not the time, name "
+                "another variable or attribute, or 'filename', with `time=`.",
+                time=format_time(times[later]),
+                paths=" and ".join(paths),
+                clock=layout.clock,
+            )
         )
 
 
