@@ -1,15 +1,18 @@
 """The package as a whole: its layers, its start-up, its threads, and the examples in the manual."""
 
 import ast
+import functools
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import xsop
+from xsop.options import EXTRAS, import_extra
 
 PACKAGE = Path(xsop.__file__).parent
 LAYERS = [
@@ -31,11 +34,17 @@ OWNERS |= {library: {"io", "tutorial"} for library in ("netCDF4", "zarr", "fsspe
 OWNERS |= {library: {"io"} for library in ("h5py", "deflate", "wradlib", "xradar", "geopandas", "s3fs")}
 
 
+@functools.cache
+def trees():
+    """The syntax tree of each file, by its path."""
+    return {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(PACKAGE.rglob("*.py"))}
+
+
 def imports():
     """Each file, the part of the package it belongs to, and each module it imports, split at the dots."""
-    for path in sorted(PACKAGE.rglob("*.py")):
+    for path, tree in trees().items():
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 yield from ((path.name, part, f"{prefix}{alias.name}".split(".")) for alias in node.names)
@@ -59,8 +68,8 @@ def test_libraries_stay_in_their_layer():
 def test_nothing_below_the_command_line_calls_the_accessor():
     users = {
         path.relative_to(PACKAGE).parts[0]
-        for path in PACKAGE.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        for path, tree in trees().items()
+        for node in ast.walk(tree)
         if isinstance(node, ast.Attribute) and node.attr == "sop"
     }
     assert users <= {"cli"}
@@ -92,6 +101,7 @@ print(xsop.__file__, cube.sop.chart().compute(num_workers=8).n_squares.sum().ite
 """
 
 
+@pytest.mark.slow
 def test_kernels_run_in_threads_under_the_workqueue_layer():
     assert run(CHART, NUMBA_THREADING_LAYER="workqueue").endswith(f" {64 * 39 * 39}")
 
@@ -106,22 +116,31 @@ print(cube.sop.frequencies(tile=40)["counts"].values.tolist(), audit.to_dict())
 """
 
 
-def test_counts_do_not_depend_on_the_processor():
-    assert run(COUNTS, NUMBA_CPU_NAME="generic") == run(COUNTS)
+@pytest.mark.slow
+def test_counts_do_not_depend_on_the_processor(capsys):
+    exec(COUNTS, {})
+    assert run(COUNTS, NUMBA_CPU_NAME="generic") == capsys.readouterr().out.strip()
 
 
+@pytest.mark.slow
 def test_no_folder_for_the_cache_is_no_obstacle(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "xsop", ignore=shutil.ignore_patterns("__pycache__"))
-    blocked = tmp_path / "xsop" / "kernels" / "__pycache__"
+    blocked = tmp_path / "home"
     blocked.touch()  # a file in place of a folder stops root too
+    for package in tmp_path.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
     found = run(CHART, cwd=tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR="")
     assert found == f"{tmp_path / 'xsop' / '__init__.py'} {64 * 39 * 39}"
     assert not list(tmp_path.rglob("*.nbi"))
 
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
-    from xsop.options import import_extra
-
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(ImportError, match=r"pip install 'xsop\[geotiff\]'"):
+    with pytest.raises(ImportError, match=r'pip install "rasterio>=[\d.]+"$'):
         import_extra("rasterio", "geotiff", "Reading GeoTIFF")
+
+
+def test_the_extras_in_errors_are_those_of_the_project():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["optional-dependencies"]
+    assert {name: declared[name] for name in declared if name not in ("all", "dev")} == EXTRAS

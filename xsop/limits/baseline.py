@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -95,12 +95,6 @@ def estimate(
     return Estimate(center, level * scale**2 if squares else math.sqrt(level) * scale, squares, short)
 
 
-def baseline_limit(values: np.ndarray, **chart: Any) -> tuple[np.ndarray, float]:
-    """The centre and the final limit of one chart, with the options of ``estimate``."""
-    found = estimate(values, **chart)
-    return found.center, assured_limits([found], chart.get("assurance"))[0]
-
-
 def _standardise(values: np.ndarray, squares: bool) -> tuple[np.ndarray, np.ndarray, float]:
     """The centre, the usable frames about it along their principal axes, and the unit that those are in."""
     values = np.asarray(values, float)
@@ -131,7 +125,8 @@ def _standardise(values: np.ndarray, squares: bool) -> tuple[np.ndarray, np.ndar
 def _extrapolate(level: float, spreads: np.ndarray, lam: float, rarer: float) -> float:
     """The squared limit that is crossed ``rarer`` times less often, if the tail goes on like a normal one."""
     levels = np.geomspace(level, level + 4 * spreads.max() * (math.log(rarer) + 3) + 2 * spreads.sum(), 12)
-    log_rate = log_tail(levels, spreads) + (1 - lam) / 2 * np.log(levels)
+    log_tails = np.array([log_tail(one, spreads) for one in levels])
+    log_rate = log_tails + (1 - lam) / 2 * np.log(levels)
     return float(np.interp(math.log(rarer), np.maximum.accumulate(log_rate[0] - log_rate), levels))
 
 

@@ -50,7 +50,7 @@ def count(
 
 
 def autocorrelations(source: PatternInput, counting: CountOptions, lags: Delays) -> xr.DataArray:
-    """As ``count``, with the fields of ``kernels.acf`` for each lag."""
+    """As ``count``, with the fields of ``kernels.patterns.acf`` for each lag."""
     if source.step:
         raise ValueError(
             Message(
