@@ -17,9 +17,6 @@ PACKAGE = Path(xsop.__file__).parent
 # No command prints the errors and warnings of these modules. Findings are data, and keep Python's spelling.
 PYTHON_ONLY = ("accessor/", "audit/", "inference/designs", "inference/trend", "processes/", "series/")
 
-# These messages are still plain texts.
-NOT_YET_MARKED = ("kernels/patterns/statistics.py",)
-
 # Parts of texts that name an option but are no messages: attributes of results, and the repr of a limit.
 NOT_MESSAGES = (", for resume=", ", method=")
 
@@ -84,7 +81,7 @@ def unmarked(tree, plain_option):
 def test_no_message_names_a_flag_as_plain_text(modules, plain_option):
     found = []
     for name, tree in modules.items():
-        if not name.startswith(PYTHON_ONLY + NOT_YET_MARKED):
+        if not name.startswith(PYTHON_ONLY):
             found += [f"{name}:{line}" for line in unmarked(tree, plain_option)]
     assert not found, "Write these as Message('... `option=` ...'); see xsop/message.py."
 

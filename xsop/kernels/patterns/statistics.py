@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xsop.kernels.patterns import theory
+from xsop.message import Message
 from xsop.options import Side, check_delay
 
 
@@ -37,15 +38,24 @@ class Measure(abc.ABC):
         """This statistic at one delay, or at all of a window. Options that do not go with it are refused."""
         pair = check_delay(delay, signed=not self.ordinal)
         if window and pair != (1, 1):
-            raise ValueError(f"window= covers every delay up to {window}. Leave out delay= or window=.")
+            raise ValueError(
+                Message("`window=` covers every delay up to {window}. Leave out `delay=` or `window=`.", window=window)
+            )
         if window and self.divergent:
             raise ValueError(
-                f"window= goes with the type statistics and 'acf'. It does not go with {self.statistic!r}."
+                Message(
+                    "`window=` goes with the type statistics and 'acf'. It does not go with {statistic!r}.",
+                    statistic=self.statistic,
+                )
             )
         if classes and not self.divergent:
             raise ValueError(
-                f"classes= goes with a distance from equal shares, not with {self.statistic!r}. So classes= needs "
-                f"one of the statistics {', '.join(theory.DIVERGENCES)}."
+                Message(
+                    "`classes=` goes with a distance from equal shares, not with {statistic!r}. So `classes=` needs "
+                    "one of the statistics {names}.",
+                    statistic=self.statistic,
+                    names=", ".join(theory.DIVERGENCES),
+                )
             )
         delays = theory.window_delays(window, self.statistic) if window else [pair]
         return dataclasses.replace(self, classes=classes, delays=tuple(delays), summed=window is not None)
@@ -53,10 +63,14 @@ class Measure(abc.ABC):
     def check_limit(self, side: Side, marginal: object) -> None:
         """Refuse options of the limit against independence that do not go with this statistic."""
         if side == "lower" and self.form != "signed":
-            raise ValueError("This statistic has an upper limit only. Leave out side=.")
+            raise ValueError(Message("This statistic has an upper limit only. Leave out `side=`."))
         if marginal is not None and self.ordinal:
             raise ValueError(
-                f"marginal= is for statistic='acf'. The limit of {self.statistic!r} holds for every law. Leave it out."
+                Message(
+                    "`marginal=` is for `statistic='acf'`. The limit of {statistic!r} holds for every law. Leave it "
+                    "out.",
+                    statistic=self.statistic,
+                )
             )
 
     @property
