@@ -10,6 +10,8 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rates import EXACT
+from weather import weather
 
 import xsop
 from xsop.audit.measure.dataset import audit, rewind
@@ -18,7 +20,7 @@ STORED = Path(__file__).with_name("format1.nc")
 
 
 @pytest.fixture(scope="module")
-def packed(weather):
+def packed():
     """Stored integers with holes, in enough frames for the periods of the maps to merge."""
     cube = (weather(800, (12, 20), 1) * 5).round().astype("i2")
     return cube.where(cube != 7, -99).assign_attrs(scale_factor=0.5, _FillValue=np.int16(-99), units="K")
@@ -76,8 +78,8 @@ def test_further_dimensions_are_carried(rain):
     spoilt[30] = spoilt[29]
     both = xr.concat([rain[:60], spoilt], pd.Index(["a", "b"], name="member")).chunk(time=25).sop.audit()
     xr.testing.assert_equal(both.sel(member="b", drop=True).compute(), spoilt.sop.audit())
-    assert both.sop.findings()[["kind", "member"]].values.tolist() == [["repeat", "b"]]
-    assert np.argwhere(both.sop.flags().values).tolist() == [[30, 1]]
+    assert both.sop.findings(threshold=EXACT)[["kind", "member"]].values.tolist() == [["repeat", "b"]]
+    assert np.argwhere(both.sop.flags(threshold=EXACT).values).tolist() == [[30, 1]]
 
 
 @pytest.mark.parametrize("name", ["audit.nc", "audit.zarr"])

@@ -1,7 +1,7 @@
 """The order of the findings. Each starts at the rank of its kind, and rises with its severity.
 
 The numbers only set findings against each other, and are a matter of judgement. A kind without a rule here rises
-with its score.
+with its score, and a finding that lacks the size for its rule stays at the rank of its kind.
 """
 
 from collections.abc import Callable, Iterable
@@ -47,7 +47,7 @@ def ranked(findings: Iterable[Finding], threshold: float) -> list[Finding]:
     """The findings, the most important first."""
 
     def order(finding: Finding) -> tuple[float, int]:
-        importance = KINDS[finding.kind].rank + _severity(finding, threshold)
+        importance = KINDS[finding.kind].rank + np.nan_to_num(_severity(finding, threshold))
         return -round(importance, DIGITS), finding.first
 
     return sorted(findings, key=order)
