@@ -1,6 +1,6 @@
 """Properties of the audit that hold for most seeds, and not for all, are tested as rates.
 
-To measure the rates on other seeds, run for example ``XSOP_SEEDS=100:300 pytest tests/audit -m slow -s``.
+To measure the rates on other seeds, run for example ``XSOP_SEEDS=100:300 pytest tests/audit -m slow -rP``.
 """
 
 import functools
@@ -28,7 +28,7 @@ def assert_rate(check, rate, seeds=SEEDS):
     assert len(failures) <= allowed, failures
 
 
-@functools.lru_cache(maxsize=8)
+@functools.cache
 def _sound_rain(seed):
     return weather.rain(300, (96, 96), seed)
 

@@ -118,8 +118,9 @@ def _cases(name, cube, at, faults, other_frame):
         figures = plain_figures.copy()
         figures[where] = _figures(changed[where])
         rival_found = _rival_scores(figures)[at - 1 : at + 2].max() > silent
+        label = Label(group, at, at, "frames" if group.startswith(SINGLE) else "event")
         audit = cube.copy(data=changed).sop.audit()
-        return Case(group, name, [audit], [Label(group, at, at)], False, untouched, rival_found)
+        return Case(group, name, [audit], [label], False, untouched, rival_found)
 
     for fault, spoilt in faults.lasting(values[at:]):
         yield case(f"{LASTING}: {fault}", slice(at, None), spoilt)

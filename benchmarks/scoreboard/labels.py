@@ -17,6 +17,7 @@ MIN_EXTENT = 0.25  # of a labelled shape's length, so that a spot within a block
 Manner = Literal[
     "event",  # a break, or a spell of frames
     "break",  # a lasting change, which no spell of frames explains
+    "frames",  # wrong frames, which must be flagged
     "cycle",
     "shape",  # one thing that stays, such as a spoke or a sector
     "scatter",  # many small things that stay, of which any one counts
@@ -55,7 +56,9 @@ def _matches(label, finding):
         return _cycle_matches(label, finding)
     if label.manner == "break":
         return finding.is_step and _event_matches(label, finding)
-    if label.manner == "event":
+    if label.manner == "frames" and finding.is_step:
+        return False
+    if label.manner in ("event", "frames"):
         return any(_event_matches(label, member) for member in finding.members or [finding])
     if label.manner == "cycle":
         return bool(finding.members) and finding.kind != "fixed"
@@ -76,7 +79,7 @@ def _padded(box):
 
 def _cycle_matches(label, finding):
     """An event may be one turn of a cycle."""
-    return label.manner in ("cycle", "event") and _within(label, finding.touched).any()
+    return label.manner in ("cycle", "event", "frames") and _within(label, finding.touched).any()
 
 
 def _event_matches(label, finding):

@@ -126,10 +126,10 @@ def _negative(cube, at, rng):
     return cube, _event(at)
 
 
-@fault("land stored as 275 K", weather.temperature)
+@fault("land stored as the coldest value", weather.temperature)
 def _land(cube, at, rng):
-    cube[:, :20, :20] = 275
-    return cube, Label("added", 0, FRAMES - 1, "scatter")
+    cube[:, :20, :20] = cube.min()
+    return cube, _event(0, FRAMES - 1, kind="code")
 
 
 @fault("half of the grid 0 K from then on", weather.temperature)

@@ -8,13 +8,12 @@ from xsop.audit.checks.base import Check, Context
 from xsop.audit.checks.edges import Edge, join_edges
 from xsop.audit.measure.measures import LONG, SHORT
 from xsop.audit.series.record import Record
-from xsop.audit.series.scores import WHOLE, Peak, Scores
+from xsop.audit.series.scores import Peak, Scores
 from xsop.audit.series.steps import sides
 from xsop.results.audit import Finding
 
 DATING_REACH = 3  # frames over which pooling blurs a step
 SHARP_JUMP = 2  # the lowest score of the jump within a step: weather moves as far, but gradually
-FAR_GREATER = 2  # times a step's score, for another break to account for it
 
 NEAR_FRAMES = 12  # on each side, as in the long contrast
 MIN_NEAR_FRAMES = 6  # of them must be known
@@ -45,7 +44,7 @@ def _edges(context: Context) -> Iterator[Edge]:
     for peak in scores.peaks([SHORT, LONG], context.threshold):
         series = peak.series
         spanned = series.edges_spanned(peak.frame)
-        if has_step[spanned].any() or _follows_greater_break(scores, peak, has_step):
+        if has_step[spanned].any():
             continue
         if has_edge[spanned].any() and _may_be_echo(scores, peak):
             continue
@@ -55,13 +54,6 @@ def _edges(context: Context) -> Iterator[Edge]:
         if is_sharp:
             box = scores.box(series, peak.frame)
             yield Edge(frame, peak.score, series.measure.name, sign, box, reach=series.contrast.far)
-
-
-def _follows_greater_break(scores: Scores, peak: Peak, has_step: np.ndarray) -> bool:
-    """After a far greater break in a measure, the weather moves that measure more than it did."""
-    by_contrast = scores.values[peak.series.measure_index, :, WHOLE]
-    at_breaks = by_contrast[:, has_step[:-1]]
-    return bool((np.abs(at_breaks) > FAR_GREATER * peak.score).any())
 
 
 def _may_be_echo(scores: Scores, peak: Peak) -> bool:
