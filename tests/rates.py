@@ -14,8 +14,12 @@ CHANCE = 1e-3  # that a test fails although its property holds at the stated rat
 EXACT = 1e9  # a threshold that leaves only the exact findings, which no seed changes
 
 
-def assert_rate(check, rate, seeds=SEEDS):
-    """``check(seed)`` asserts something. It may fail for as many seeds as a property with this rate would."""
+def assert_rate(check, rate, more_seeds=1):
+    """``check(seed)`` asserts something. It may fail for as many seeds as a property with this rate would.
+
+    A low rate needs several times as many seeds, or the test could not fail.
+    """
+    seeds = range(more_seeds * SEEDS.start, more_seeds * SEEDS.stop)
     failures = {}
     for seed in seeds:
         try:
