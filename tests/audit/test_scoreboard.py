@@ -1,6 +1,5 @@
 """The scoreboard gives credit only for the labelled fault, and shows what a check earns."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +7,12 @@ import pytest
 
 from xsop.results.audit import Box, Finding
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
-import score
-from scoreboard.labels import Label, explaining
-from scoreboard.marking import ALL_CHECKS, Case, Judge, marks
+# Only for these imports, since benchmarks/stations.py would hide the tests' own folder of that name.
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    import score
+    from scoreboard.labels import Label, explaining
+    from scoreboard.marking import ALL_CHECKS, Case, Judge, marks
 
 SECTOR = Label("blocked sector", 0, 99, "shape", Box(10, 50, 10, 30))
 SPOKE = Label("passing spoke", 40, 40, box=Box(10, 50, 10, 30))
