@@ -43,28 +43,27 @@ def whole_archive(path):
     cubes = _cubes(path)
     table = pd.read_csv(LABELS[path.parent.name])
     times = cubes[0].indexes[cubes[0].dims[0]]
-    labels = [_label(row, times) for row in table[table.archive == path.stem].itertuples()]
+    stamps = np.array(times.strftime("%Y-%m-%d %H:%M:%S"), str)  # as text, to serve any calendar
+    labels = [_label(row, stamps) for row in table[table.archive == path.stem].itertuples()]
     yield Case(path.stem, path.stem, [cube.sop.audit().compute() for cube in cubes], labels)
 
 
-def _label(row, times):
-    stamps = np.array(times.strftime("%Y-%m-%d %H:%M:%S"), str)  # as text, to serve any calendar
-
+def _label(row, stamps):
     def position(date, side):
         return int(np.searchsorted(stamps, f"{pd.Timestamp(date):%Y-%m-%d %H:%M:%S}", side))
 
-    first = 0 if pd.isna(row.start) else min(position(row.start, "left"), len(times) - 1)
-    last = len(times) - 1 if pd.isna(row.end) else max(position(row.end, "right") - 1, first)
+    first = 0 if pd.isna(row.start) else min(position(row.start, "left"), len(stamps) - 1)
+    last = len(stamps) - 1 if pd.isna(row.end) else max(position(row.end, "right") - 1, first)
     box = None if pd.isna(row.y_min) else Box(*map(int, (row.y_min, row.y_max, row.x_min, row.x_max)))
 
     manner = "break" if row.basis == "documented" else "event"
-    if last - first > LASTING_SHARE * len(times):
+    if last - first > LASTING_SHARE * len(stamps):
         manner = "scatter" if SCATTER_WORDS.search(row.what) else "shape"
     if CYCLE_WORDS.search(row.what):
         manner = "cycle"
     if not pd.isna(getattr(row, "manner", None)):
         manner = row.manner
-    return Label(f"{row.what}, {times[first]}", first, last, manner, box, row.verdict, DATE_SLACK)
+    return Label(f"{row.what}, {stamps[first]}", first, last, manner, box, row.verdict, DATE_SLACK)
 
 
 def excerpts(path):

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xsop.cube.earth import Sweep, axis_values, lon_lat, sweep_of
+from xsop.cube.earth import Sweep, axis_values, lon_lat, lon_lat_text, sweep_of
 from xsop.results.audit import Box
 
 FULL_CIRCLE = 360
@@ -52,9 +52,7 @@ class Places:
         if middle is None or not np.isfinite(middle).all():
             return None
         lon, lat = map(float, middle)
-        north_or_south = "S" if lat < 0 else "N"
-        east_or_west = "W" if lon < 0 else "E"
-        return f"around {abs(lat):.2f}°{north_or_south} {abs(lon):.2f}°{east_or_west}"
+        return f"around {lon_lat_text(lon, lat, decimals=2)}"
 
 
 def _in_cells(box: Box) -> str:

@@ -87,6 +87,13 @@ def positions(obj: Gridded, dims: Collection[Hashable]) -> dict[Hashable, xr.Var
     }
 
 
+def lon_lat_text(lon: float, lat: float, decimals: int) -> str:
+    """Such as "48.25°N 11.42°E"."""
+    north_or_south = "S" if lat < 0 else "N"
+    east_or_west = "W" if lon < 0 else "E"
+    return f"{abs(lat):.{decimals}f}°{north_or_south} {abs(lon):.{decimals}f}°{east_or_west}"
+
+
 def axis_values(obj: Gridded, dim: Hashable) -> np.ndarray | None:
     """The numeric coordinate along ``dim``, if any. Longitudes and azimuths run on without a jump of 360."""
     if dim not in obj.coords or obj[dim].ndim != 1 or obj[dim].dtype.kind not in "iuf":

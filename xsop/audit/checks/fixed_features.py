@@ -10,7 +10,7 @@ import numpy as np
 from xsop.audit.checks.base import Check, Context
 from xsop.audit.maps.features import Feature, Shape, features
 from xsop.audit.maps.history import MIN_PERIODS
-from xsop.audit.maps.periods import PEAK, Periods
+from xsop.audit.maps.periods import PEAK, Periods, used_periods
 from xsop.audit.maps.pictures import example_frame, feature_maps, history_series, share_map
 from xsop.audit.series.record import Record
 from xsop.results.audit import Box, Finding
@@ -134,7 +134,8 @@ def why_not(context: Context) -> str | None:
 
 def caveat(context: Context) -> str | None:
     """The maps tell the time only by their periods."""
-    if len(Periods.of(context.record)) < MIN_PERIODS:
+    used, _ = used_periods(context.record)
+    if len(used) < MIN_PERIODS:
         return "Fixed features were not dated: that needs about 100 frames."
     return None
 

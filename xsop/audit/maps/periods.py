@@ -18,6 +18,12 @@ MIN_WINDOWS = 1.5  # must fit into the archive; a longer window differs too litt
 MIN_LAST_WINDOW = 0.75  # of the frames asked for; a shorter rest joins the window before it
 
 
+def used_periods(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """The stored periods that the record's frames touch, and the first frame in each."""
+    period_of_frame = record["frame_number"] // record["period_length"]
+    return np.unique(period_of_frame, return_index=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Periods:
     """The maps (period, mark, y, x) that the record's frames touch, and the frames at which they start and end."""
@@ -28,8 +34,7 @@ class Periods:
     @classmethod
     def of(cls, record: Record) -> "Periods":
         """Those of a record, which may be a part of the audit."""
-        period_of_frame = record["frame_number"] // record["period_length"]
-        used, starts = np.unique(period_of_frame, return_index=True)
+        used, starts = used_periods(record)
         maps = record["maps"]
         if len(used) < len(maps):
             maps = maps[used]

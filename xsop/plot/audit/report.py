@@ -18,6 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from xsop.cube.earth import lon_lat_text
 from xsop.io.output.atomic import replacing
 from xsop.io.paths import Place
 from xsop.plot.audit import timeline
@@ -198,14 +199,13 @@ def _facts(review: Review) -> list[tuple[str, str]]:
     every = f", one every {time.length(time.step).removeprefix('1 ')}" if steady else ""
     sweep = review_sweep(review)
     rays, gates = review.shape if sweep is None or sweep.azimuth == attrs["y_dim"] else review.shape[::-1]
-    lon, lat = (sweep and sweep.site) or (0, 0)
     facts = {
         "Period": "" if not time.labelled else start if start == end else f"{start} to {end}",
         "Frames": f"{len(time):,}{every}",
         "Grid": f"{rays:,} rays × {gates:,} gates at {sweep.elevation:.3g}°"
         if sweep
         else f"{rays:,} × {gates:,} cells",
-        "Radar": f"{abs(lat):.3f}°{'NS'[lat < 0]} {abs(lon):.3f}°{'EW'[lon < 0]}" if sweep and sweep.site else "",
+        "Radar": lon_lat_text(*sweep.site, decimals=3) if sweep and sweep.site else "",
         "Units": "" if attrs.get("units") == "1" else str(attrs.get("units", "")),
     }
     return [(name, _clipped(text)) for name, text in facts.items() if text]
