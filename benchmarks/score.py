@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import dask
+import numpy as np
 from scoreboard import added_to_real, real, simulated
 from scoreboard.marking import ALL_CHECKS, marks
 from timing import DATA, print_table
@@ -70,14 +71,14 @@ def run(job, left_out):
         return [marks(case, left_out) for case in job.make(*job.arguments)]
 
 
-def count(part_marks, verdict="fault"):
-    """How many labels with this verdict were matched, and how many there are."""
-    found = [was_found for mark in part_marks for label, was_found in mark.found if label.verdict == verdict]
-    return sum(found), len(found)
+def count(part_marks, verdict="fault", how="found"):
+    """How many labels with this verdict were met in this way, and how many there are."""
+    hits = [hit for mark in part_marks for hit in mark.hits if hit.label.verdict == verdict]
+    return sum(getattr(hit, how) for hit in hits), len(hits)
 
 
-def unexplained(part_marks):
-    return sum(len(mark.unexplained) for mark in part_marks)
+def unexplained(part_marks, only_confirmed=False):
+    return sum(row.confirmed or not only_confirmed for mark in part_marks for row in mark.unexplained)
 
 
 def by_group(part_marks):
@@ -88,50 +89,70 @@ def by_group(part_marks):
 
 
 def print_archives(part, part_marks):
+    columns = {
+        "faults found": ("fault", "found"),
+        "with their cause": ("fault", "has_cause"),
+        "faint ones found": ("faint", "found"),
+        "sound spells reported": ("sound", "found"),
+        "confirmed": ("sound", "confirmed"),
+    }
     rows = []
     for group, own in [*sorted(by_group(part_marks).items()), ("**all**", part_marks)]:
-        counts = [count(own, verdict) for verdict in ("fault", "faint", "sound")]
+        counts = [count(own, *column) for column in columns.values()]
         cells = [f"{found} of {total}" if total else "" for found, total in counts]
-        rows.append([group, sum(mark.frames for mark in own), *cells, unexplained(own)])
-    print_table([part, "frames", "faults found", "faint ones found", "sound spells reported", "unexplained rows"], rows)
+        rows.append([group, sum(mark.frames for mark in own), *cells, unexplained(own), unexplained(own, True)])
+    print_table([part, "frames", *columns, "unexplained rows", "confirmed"], rows)
 
 
 def print_added(part, part_marks):
-    groups = by_group(part_marks)
-    for prefix in (added_to_real.LASTING, added_to_real.SINGLE) if part == "added" else ("",):
-        groups[f"**{prefix}: all**" if prefix else "**all**"] = [m for m in part_marks if m.group.startswith(prefix)]
+    groups = dict(sorted(by_group(part_marks).items())) if part == "added" else by_group(part_marks)
+    for manner in added_to_real.MANNERS if part == "added" else ():
+        groups[f"**{manner}: all**"] = [mark for mark in part_marks if mark.group.startswith(manner)]
+    groups["**all**"] = part_marks
     rows = []
     for group, own in groups.items():
         found, total = count(own)
+        with_cause, _ = count(own, how="has_cause")
+        sized = [hit.has_size for mark in own for hit in mark.hits if hit.has_cause and hit.label.magnitude]
+        cells = [f"{found / total:.0%}", f"{with_cause / total:.0%}", f"{np.mean(sized):.0%}" if sized else ""]
         rival = [f"{sum(mark.rival_found for mark in own) / total:.0%}"] if part == "added" else []
-        rows.append([group, total, f"{found / total:.0%}", *rival, unexplained(own)])
-    if part == "added":
-        print_table(["added to real archives", "trials", "found", "by mean and deviation", "further rows"], rows)
-    else:
-        print_table(["added to simulated weather", "trials", "found", "further rows"], rows)
+        rows.append([group, total, *cells, *rival, unexplained(own), unexplained(own, True)])
+    title = "added to real archives" if part == "added" else "added to simulated weather"
+    rival = ["found by SNHT"] if part == "added" else []
+    print_table(
+        [title, "trials", "found", "with its cause", "of those, sized", *rival, "further rows", "confirmed"], rows
+    )
 
 
 def print_sound(part, part_marks):
     rows = []
     for group, own in [*by_group(part_marks).items(), ("**all**", part_marks)]:
         frames = sum(mark.frames for mark in own)
-        false = unexplained(own)
-        rate = f"1 in {frames / false:,.0f}" if false else "none"
-        rows.append([group, len(own), frames, sum(bool(mark.unexplained) for mark in own), false, rate])
+        counts = [unexplained(own, only_confirmed) for only_confirmed in (False, True)]
+        rates = [f"{false}: 1 in {frames / false:,.0f}" if false else "none" for false in counts]
+        rows.append([group, len(own), frames, *rates])
     title = "sound simulated weather" if part == "sound" else "excerpts of real archives"
-    print_table([title, "cases", "frames", "cases with a row", "unexplained rows", "of frames"], rows)
+    print_table([title, "cases", "frames", "unexplained rows", "confirmed"], rows)
 
 
 def print_rows(part_marks, with_found):
-    """What is wrong: missed faults, reported sound spells and unexplained rows."""
+    """What is wrong: faults that are missed or misnamed, sound spells that are reported, and unexplained rows."""
     print()
     for mark in sorted(part_marks, key=lambda mark: mark.name):
-        for label, was_found in mark.found:
-            word = {"fault": ("missed", "found"), "sound": ("", "sound, but reported")}.get(label.verdict, ("", ""))
-            if word[was_found] and (with_found or word[was_found] != "found"):
-                print(f"{mark.name}: {word[was_found]}: {mark.group if label.what == 'added' else label.what}")
-        for sentence in mark.unexplained:
-            print(f"{mark.name}: unexplained {sentence}")
+        for hit in mark.hits:
+            word = _word_for(hit)
+            if word and (with_found or word != "found"):
+                print(f"{mark.name}: {word}: {hit.label.what if mark.name == mark.group else mark.group}")
+        for row in mark.unexplained:
+            print(f"{mark.name}: unexplained row {row.rank}, {'confirmed ' * row.confirmed}{row.text}")
+
+
+def _word_for(hit):
+    if hit.label.verdict == "fault":
+        return "found" if hit.has_cause else "found, but not its cause" if hit.found else "missed"
+    if hit.label.verdict == "sound" and hit.found:
+        return "sound, but confirmed" if hit.confirmed else "sound, but reported"
+    return ""
 
 
 def print_earnings(results, parts, left_out):

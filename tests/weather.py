@@ -73,8 +73,9 @@ def climate(noise, shape, seed):
 
 
 def months(frames, shape, seed):
-    """A climate record whose noise falls steadily, which is no break."""
-    return climate(np.linspace(0.3, 0.15, frames), shape, seed)
+    """A climate record with steady noise, which warms as quickly as the globe does."""
+    warming = np.arange(frames) / 12 * 0.003  # a tenth of the yearly means' deviation, each year
+    return climate(np.full(frames, 0.2), shape, seed) + warming[:, None, None]
 
 
 SOUND = (rain, coarse_rain, showers, dry_spells, daily_rain, temperature, cloudy, months)

@@ -1,17 +1,17 @@
 """Faults that are added to eight real archives.
 
-Each trial starts a fault at a random frame with weather, and audits up to 150 frames on either side. The rival is a
-jump in each frame's mean or deviation, at the lowest threshold, 6 or more, that keeps the untouched frames silent.
+Each trial starts a fault at a random frame with weather, and audits up to 150 frames on either side. Each change is
+tried as a lasting one, as a spell and in one frame. The rival has found it if it has a new break within one frame.
 """
 
-import warnings
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import ndimage
 from timing import DATA
 
 import xsop
+from scoreboard import rival
 from scoreboard.labels import Label
 from scoreboard.marking import Case, Judge
 
@@ -31,7 +31,18 @@ BUSY = 0.1  # of the squares are not flat, in a frame with weather
 LEVEL_FRAMES = 100  # from which the archive's own levels are taken
 MAX_LEVELS = 10_000  # with more, the values count as continuous
 LASTING = "lasting"
+SPELL = "spell"
 SINGLE = "one frame"
+MANNERS = {LASTING: "event", SPELL: "spell", SINGLE: "frames"}
+SPELL_FRAMES = (7, 41)
+
+
+class Added(NamedTuple):
+    """A fault, its cause, and its factor, offset or shift along x if it has one."""
+
+    name: str
+    causes: str  # the words that are right
+    magnitude: float | None = None
 
 
 def open_archive(name):
@@ -46,21 +57,25 @@ class Faults:
         levels = np.unique(cube[:: max(len(cube) // LEVEL_FRAMES, 1)].astype("f4"))
         self.levels = levels[np.isfinite(levels)]
 
-    def lasting(self, frames):
-        """The name of each lasting fault, and the frames with it."""
+    def changes(self, frames):
+        """Each change that may last, and the frames with it."""
         rows = np.arange(frames.shape[1])[:, None]
         west = np.arange(frames.shape[2]) < frames.shape[2] // 2
         speckle = np.exp(0.1 * self.rng.standard_normal(frames.shape, "f4"))
         every_fourth = self.levels[np.searchsorted(self.levels, 0) % 4 :: 4]
-        yield "speckle of 10%", self._rounded(frames * speckle)
-        yield "3 × 3 smoothing", self._rounded(_smoothed(frames))
-        yield "half the resolution", _halved(frames)
-        yield "every fourth level only", self._rounded(frames, every_fourth)
-        yield "every second row raised by 10%", self._rounded(frames * np.float32(1 + 0.1 * (rows % 2)))
-        yield "values doubled", self._rounded(2 * frames)
-        yield "shifted by 3 cells", np.roll(frames, 3, 2)
-        yield "flipped", frames[:, ::-1]
-        yield "the western half set to 0", np.where(west, 0 * frames, frames)
+        yield Added("speckle of 10%", "noisy"), self._rounded(frames * speckle)
+        yield Added("3 × 3 smoothing", "smoothed"), self._rounded(_smoothed(frames))
+        yield Added("half the resolution", "smoothed"), _halved(frames)
+        yield Added("every fourth level only", "rounded"), self._rounded(frames, every_fourth)
+        striped = self._rounded(frames * np.float32(1 + 0.1 * (rows % 2)))
+        yield Added("every second row raised by 10%", "striped"), striped
+        yield Added("values doubled", "scaled", 2), 2 * frames
+        yield Added("values times 12", "scaled", 12), 12 * frames
+        yield Added("273.15 added", "offset", 273.15), frames + np.float32(273.15)
+        yield Added("shifted by 3 cells", "shifted", 3), np.roll(frames, 3, 2)
+        yield Added("flipped", "flipped"), frames[:, ::-1]
+        yield Added("mirrored", "mirrored"), frames[:, :, ::-1]
+        yield Added("the western half set to 0", "zeroed"), np.where(west, 0 * frames, frames)
 
     def _rounded(self, frames, levels=None):
         if levels is None and len(self.levels) > MAX_LEVELS:
@@ -109,39 +124,26 @@ def trials(name, count, seed):
 def _cases(name, cube, at, faults, other_frame):
     values = cube.values
     untouched = Judge(cube.sop.audit(), with_features=False)
-    plain_figures = _figures(values)
-    silent = max(_rival_scores(plain_figures).max(), 6)
+    rival_untouched = rival.breaks(untouched.audit)
 
-    def case(group, where, spoilt):
+    def case(manner, added, stop, spoilt):
         changed = values.copy()
-        changed[where] = spoilt
-        figures = plain_figures.copy()
-        figures[where] = _figures(changed[where])
-        rival_found = _rival_scores(figures)[at - 1 : at + 2].max() > silent
-        label = Label(group, at, at, "frames" if group.startswith(SINGLE) else "event")
+        changed[at:stop] = spoilt[: stop - at]
         audit = cube.copy(data=changed).sop.audit()
-        return Case(group, name, [audit], [label], False, untouched, rival_found)
+        new_breaks = np.setdiff1d(rival.breaks(audit), rival_untouched)
+        rival_found = bool(np.any(np.abs(new_breaks - at) <= 1))
+        last = at if manner == LASTING else stop - 1
+        label = Label(
+            added.name, at, last, MANNERS[manner], causes=tuple(added.causes.split()), magnitude=added.magnitude
+        )
+        return Case(f"{manner}: {added.name}", name, [audit], [label], False, untouched, rival_found)
 
-    for fault, spoilt in faults.lasting(values[at:]):
-        yield case(f"{LASTING}: {fault}", slice(at, None), spoilt)
-    single = {
-        "stale": values[at - 1],
-        "zeroed": 0 * values[at],
-        "mirrored": values[at, :, ::-1],
-        "from another time": other_frame,
-    }
-    for fault, spoilt in single.items():
-        yield case(f"{SINGLE}: {fault}", slice(at, at + 1), spoilt)
-
-
-def _figures(frames):
-    with warnings.catch_warnings(action="ignore"):  # of empty frames
-        return np.array([[np.nanmean(frame), np.nanstd(frame)] for frame in frames])
-
-
-def _rival_scores(figures):
-    """Jumps in the logarithms of each frame's mean and deviation, in units of their usual size."""
-    with np.errstate(all="ignore"):
-        jumps = pd.DataFrame(np.log(np.abs(figures) + 1e-6)).diff().abs()
-    usual = jumps.quantile(0.75) / 1.15  # a standard deviation, if they are normal
-    return (jumps / usual).max(axis=1).fillna(0).to_numpy()
+    spell_stop = at + int(faults.rng.integers(*SPELL_FRAMES))
+    for added, spoilt in faults.changes(values[at:]):
+        yield case(LASTING, added, len(values), spoilt)
+        yield case(SINGLE, added, at + 1, spoilt)
+        if spell_stop <= len(values) - MARGIN:
+            yield case(SPELL, added, spell_stop, spoilt)
+    yield case(SINGLE, Added("stale", "stale"), at + 1, values[at - 1 : at])
+    yield case(SINGLE, Added("all 0", "zeroed"), at + 1, 0 * values[at : at + 1])
+    yield case(SINGLE, Added("from another time", "mistimed stale"), at + 1, other_frame[None])

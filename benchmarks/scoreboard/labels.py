@@ -1,7 +1,7 @@
 """What is known about a case, and whether a finding is about the same thing.
 
-A match asks for the same time and place, and for the same manner: an event, a cycle, or something that stays. It does
-not ask for the right words, so the counts are the most that a reader of the findings could get.
+A match asks for the same time and place, and for the same manner: an event, a cycle, or something that stays. Its
+cause and its size are marked apart.
 """
 
 from dataclasses import dataclass
@@ -12,12 +12,15 @@ import numpy as np
 from xsop.results.audit import Box
 
 BOX_SLACK = 4  # cells; the boxes of labels are rough
+SPELL_OVERLAP = 0.75  # of the frames that are either wrong or flagged must be both
+SIZE_TOLERANCE = 0.2
 MIN_EXTENT = 0.25  # of a labelled shape's length, so that a spot within a blocked sector does not pass for the sector
 
 Manner = Literal[
     "event",  # a break, or a spell of frames
-    "break",  # a lasting change, which no spell of frames explains
+    "break",  # a lasting change, or an end of a long spell
     "frames",  # wrong frames, which must be flagged
+    "spell",  # wrong frames, of which most must be flagged, and not many more
     "cycle",
     "shape",  # one thing that stays, such as a spoke or a sector
     "scatter",  # many small things that stay, of which any one counts
@@ -36,6 +39,8 @@ class Label:
     verdict: str = "fault"  # or "sound", or "faint" for a documented change that hardly shows
     slack: int = 1
     kind: str | None = None  # where only one kind of finding is right
+    causes: tuple[str, ...] = ()  # those that are right; any is, if the label gives none
+    magnitude: float | None = None  # the factor, the offset or the shift along x
 
 
 def explaining(labels, finding):
@@ -48,6 +53,18 @@ def explaining(labels, finding):
     return matched
 
 
+def has_cause(label, finding):
+    """Whether a row that is about a label names its cause."""
+    return not label.causes or finding.cause in label.causes
+
+
+def has_size(label, finding):
+    """Whether such a row also gives its size, within a fifth."""
+    size = finding.shift[1] if finding.cause == "shifted" else finding.magnitude
+    allowed = max(SIZE_TOLERANCE * abs(label.magnitude), finding.cause == "shifted")
+    return bool(abs(size - label.magnitude) <= allowed)
+
+
 def _matches(label, finding):
     """Of a grouped row, one member is enough."""
     if label.kind:
@@ -55,7 +72,13 @@ def _matches(label, finding):
     if finding.kind == "cycle":
         return _cycle_matches(label, finding)
     if label.manner == "break":
-        return finding.is_step and _event_matches(label, finding)
+        ends = [finding.first, finding.last + 1] if finding.kind == "spell" else [finding.first] * finding.is_step
+        return _within(label, np.array(ends), label.slack).any() and _same_place(label, finding)
+    if label.manner == "spell":
+        shared = _within(label, finding.faulty_frames).sum()
+        return shared >= SPELL_OVERLAP * (label.last - label.first + 1 + len(finding.faulty_frames) - shared)
+    if label.manner == "frames" and finding.kind == "spell" and label.first == label.last:
+        return False
     if label.manner == "frames" and finding.is_step:
         return False
     if label.manner in ("event", "frames"):
@@ -92,6 +115,8 @@ def _event_matches(label, finding):
 
 
 def _feature_matches(label, finding):
+    if finding.kind == "cells":  # what comes and goes in one place
+        return label.manner == "shape" and label.box is not None and _same_place(label, finding)
     stays = finding.kind == "fixed" or (finding.kind == "code" and not finding.faulty_frames.size)
     if not stays or finding.first > label.last or finding.last < label.first:
         return False

@@ -1,16 +1,18 @@
 """Judging a case with all checks, and with each of some left out, and marking the findings against its labels."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import xarray as xr
 
-from scoreboard.labels import Label, explaining
+from scoreboard.labels import Label, explaining, has_cause, has_size
 from xsop.audit.checks import CHECKS
 from xsop.audit.identity import Known, footprints
 from xsop.audit.review import review
 
 ALL_CHECKS = ""  # in place of the name of a check that is left out
-FEATURES = "fixed_features"  # it takes most of the time, so it runs only where a case asks for it
+FEATURES = ("fixed_features", "seams")  # they take most of the time, so they run only where a case asks for them
 EXACT_KINDS = ("gap", "empty", "file")  # they cannot be false, and few of them have labels
 
 
@@ -27,6 +29,24 @@ class Case:
     rival_found: bool | None = None
 
 
+class Hit(NamedTuple):
+    """How one label was met."""
+
+    label: Label
+    found: bool
+    confirmed: bool
+    has_cause: bool
+    has_size: bool
+
+
+class Row(NamedTuple):
+    """A row that no label explains."""
+
+    rank: int
+    confirmed: bool
+    text: str
+
+
 @dataclass
 class Mark:
     """How the audit did on one case."""
@@ -34,8 +54,8 @@ class Mark:
     group: str
     name: str
     frames: int
-    found: list[tuple[Label, bool]]
-    unexplained: list[str]  # the sentences of the rows that no label explains
+    hits: list[Hit]
+    unexplained: list[Row]
     rival_found: bool | None
 
 
@@ -44,7 +64,7 @@ class Judge:
 
     def __init__(self, audit, with_features):
         self.audit = audit
-        self.checks = [check for check in CHECKS if with_features or check.name != FEATURES]
+        self.checks = [check for check in CHECKS if with_features or check.name not in FEATURES]
         self.suspects = {}  # of each check, when all run
         self.reviews = {ALL_CHECKS: review(audit, checks=[self._noting(check) for check in self.checks])}
 
@@ -60,15 +80,9 @@ class Judge:
         if not self.suspects.get(name):
             return self.reviews[ALL_CHECKS]
         if name not in self.reviews:
-            checks = [self._remembered(check) for check in self.checks if check.name != name]
+            checks = [check for check in self.checks if check.name != name]
             self.reviews[name] = review(self.audit, checks=checks)
         return self.reviews[name]
-
-    def _remembered(self, check):
-        """Fixed features come from the maps alone, whatever the other checks found."""
-        if check.name != FEATURES:
-            return check
-        return replace(check, run=lambda context: self.suspects[FEATURES])
 
 
 def marks(case, left_out):
@@ -86,16 +100,24 @@ def _mark(case, reviews, left_out):
         known = Known(footprint for finding in untouched.findings for footprint in footprints(untouched, finding))
         given_anyway = {label for finding in untouched.findings for label in explaining(case.labels, finding)}
 
-    matched = set()
+    matched = defaultdict(list)
     unexplained = []
     for judged in reviews:
-        for finding in judged.findings:
+        for rank, finding in enumerate(judged.findings, 1):
             labels = explaining(case.labels, finding)
-            matched.update(labels)
+            for label in set(labels) - given_anyway:
+                matched[label].append(finding)
             is_known = any(footprint in known for footprint in footprints(judged, finding))
             if not labels and not is_known and finding.kind not in EXACT_KINDS:
-                unexplained.append(f"{finding.kind} ({finding.check}): {judged.messages[finding]}")
+                text = f"{finding.kind}, {finding.cause} ({finding.check}): {judged.messages[finding]}"
+                unexplained.append(Row(rank, finding.confirmed, text))
 
-    found = [(label, label in matched - given_anyway) for label in case.labels]
+    hits = [_hit(label, matched[label]) for label in case.labels]
     frames = sum(len(judged.time) for judged in reviews)
-    return Mark(case.group, case.name, frames, found, unexplained, case.rival_found)
+    return Mark(case.group, case.name, frames, hits, unexplained, case.rival_found)
+
+
+def _hit(label, findings):
+    with_cause = [finding for finding in findings if has_cause(label, finding)]
+    is_sized = label.magnitude is not None and any(has_size(label, finding) for finding in with_cause)
+    return Hit(label, bool(findings), any(finding.confirmed for finding in findings), bool(with_cause), is_sized)

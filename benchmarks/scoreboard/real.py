@@ -21,6 +21,17 @@ LABELS = {"corpus": DATA / "corpus" / "labels.csv", "long": Path(__file__).with_
 DATE_SLACK = 3  # frames; the documented date of a new sensor is seldom that of its first frame
 CYCLE_WORDS = re.compile("daily|hourly|every")
 SCATTER_WORDS = re.compile("^clutter|geography")
+# A label gives a cause if it has these words.
+CAUSE_WORDS = {
+    "spoke": "spoke|radial streak",
+    "clutter": "clutter",
+    "blockage": "block",
+    "stale": "stale",
+    "capped": "exactly 0.950",
+    "zeroed": "stored as 0|lost echo",
+    "missing": "lacks data|drops out|empty|frame lost|coverage dips",
+    "scaled": "step in level",
+}
 LASTING_SHARE = 0.25  # of the archive: a fault with a longer label stays
 
 EXCERPT_FRAMES = (30, 100, 400)
@@ -63,7 +74,8 @@ def _label(row, stamps):
         manner = "cycle"
     if not pd.isna(getattr(row, "manner", None)):
         manner = row.manner
-    return Label(f"{row.what}, {stamps[first]}", first, last, manner, box, row.verdict, DATE_SLACK)
+    causes = tuple(cause for cause, words in CAUSE_WORDS.items() if re.search(words, row.what))
+    return Label(f"{row.what}, {stamps[first]}", first, last, manner, box, row.verdict, DATE_SLACK, causes=causes)
 
 
 def excerpts(path):

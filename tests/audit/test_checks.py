@@ -56,17 +56,19 @@ def test_a_bare_finding_of_any_kind_reaches_the_table_the_flags_and_the_report(r
     [
         ([(20, 1)], [("break", 20, 20)]),
         ([(20, 1), (23, -1)], [("frame", 20, 22)]),
-        ([(20, 1), (27, -1)], [("break", 20, 20), ("break", 27, 27)]),
+        ([(20, 1), (27, -1)], [("spell", 20, 26)]),
+        ([(10, 1), (20, -1), (21, 1)], [("break", 10, 10), ("frame", 20, 20)]),
+        ([(10, 1), (20, -1), (22, 1), (32, -1)], [("spell", 10, 19), ("spell", 22, 31)]),
         ([(20, 1), (21, -1), (25, 1), (26, -1)], [("frame", 20, 20), ("frame", 25, 25)]),
         ([(1, -1)], [("frame", 0, 0)]),
         ([(39, 1)], [("frame", 39, 39)]),
     ],
 )
 def test_the_edges_of_several_checks_are_joined(rain, edges, expected):
-    each = [giving(Edge(frame, 9, "maximum", sign), name=f"at {frame}") for frame, sign in edges]
+    each = [giving(Edge(frame, 20, "roughness", sign), name=f"at {frame}") for frame, sign in edges]
     judged = review(rain[:40].sop.audit(), checks=each)
     assert [(finding.kind, finding.first, finding.last) for finding in judged.findings] == expected
-    assert "higher in maximum" in judged.messages[judged.findings[0]]
+    assert "rougher" in judged.messages[judged.findings[0]] and not judged.findings[0].confirmed
 
 
 def test_a_check_sees_what_the_earlier_ones_found(rain):
@@ -107,11 +109,11 @@ def test_times_are_checked_once_for_all_members(rain):
         ("stale_parts", 150, lambda cube: np.where(np.arange(96) < 48, cube[149], cube[150])),
         ("scan_lines", 150, lambda cube: cube[150] + 50 * (np.arange(96)[:, None] == 30)),
         ("jumps", 150, lambda cube: weather.smoothed(cube[150:151])[0]),
-        ("mean_jumps", slice(150, None), lambda cube: 1000 * cube[150:]),
+        ("level_jumps", slice(150, None), lambda cube: 1000 * cube[150:]),
     ],
 )
 def test_a_check_finds_a_gross_fault_within_its_reach(rain, name, where, spoil):
     rain[where] = spoil(rain.values)
     check = BY_NAME[name]
-    ending_there = rain[: 151 + check.reach].sop.audit()
+    ending_there = rain[: 151 + (check.reach or 12)].sop.audit()
     assert 150 in [finding.first for finding in review(ending_there, checks=[check]).findings]

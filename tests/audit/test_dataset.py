@@ -103,13 +103,48 @@ def old_cube():
     return xr.DataArray(values, {"time": xr.date_range("2020", periods=70, freq="h")}, ("time", "y", "x"), "grey")
 
 
+def positions(found, cube):
+    return set(zip(found.kind, cube.indexes["time"].get_indexer(found.start), strict=True))
+
+
 def test_an_audit_of_format_1_opens_and_goes_on():
     stored, cube = xr.load_dataset(STORED), old_cube()
     found = stored.sop.findings()
-    assert {("repeat", 20), ("break", 40)} <= set(
-        zip(found.kind, cube.indexes["time"].get_indexer(found.start), strict=True)
-    )
-    xr.testing.assert_equal(audit(cube[60:], resume=stored), cube.sop.audit().isel(time=slice(60, None)))
+    assert {("repeat", 20), ("break", 40)} <= positions(found, cube)
+    assert "in the 60 frames up to 2020-01-03 11:00" in found.attrs["verdict"][-1]
+    assert "an earlier release measured them" in found.attrs["skipped"][0]
+
+    whole = cube.sop.audit().isel(time=slice(60, None))
+    xr.testing.assert_equal(audit(cube[60:], resume=stored).drop_vars("still_maps"), whole.drop_vars("still_maps"))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.nc", {}), ("a.zarr", {"zarr_format": 3}), ("a.zarr", {"zarr_format": 2})]
+)
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_stored_audit_of_format_1_takes_appends(tmp_path, name, options):
+    stored, cube, output = xr.load_dataset(STORED).drop_encoding(), old_cube(), tmp_path / name
+    cube[64:] = cube.values[64:] // 50 * 50
+    (stored.to_zarr if options else stored.to_netcdf)(output, **options)
+    cube[:60].to_netcdf(tmp_path / "in_1.nc")
+    for number, frames in ((2, slice(60, 62)), (3, slice(62, 70))):
+        cube[frames].to_netcdf(tmp_path / f"in_{number}.nc")
+        with xsop.audit_archive(str(tmp_path / "in_*.nc"), output, append=True, progress=False) as appended:
+            appended.load()
+
+    whole = cube.sop.audit()
+    assert appended.xsop_format == 2 and appended.frame_format.values.tolist() == [1] * 60 + [2] * 10
+    shared = [name for name in stored.data_vars if name != "contrasts"]  # among equal windows, processors differ
+    xr.testing.assert_equal(appended[shared], whole[shared])
+    xr.testing.assert_equal(appended.thumbnail[60:], whole.thumbnail[60:])
+    found = appended.sop.findings()
+    assert {("repeat", 20), ("break", 40), ("break", 64)} <= positions(found, cube)
+
+
+def test_the_variables_along_time_take_under_a_kilobyte_a_frame(tmp_path):
+    result = weather(2000, (48, 48), 0).sop.audit()
+    result[[name for name in result if "time" in result[name].dims]].to_netcdf(tmp_path / "audit.nc")
+    assert (tmp_path / "audit.nc").stat().st_size < 1000 * 2000
 
 
 @pytest.mark.parametrize(
@@ -117,7 +152,7 @@ def test_an_audit_of_format_1_opens_and_goes_on():
     [
         (lambda cube: cube.sop.findings(), r"Make one with \.sop\.audit"),
         (lambda cube: cube.sop.audit().drop_vars("maps").sop.flags(), "lost its variable 'maps'"),
-        (lambda cube: cube.sop.audit().assign_attrs(xsop_format=2).sop.findings(), "Upgrade xsop"),
+        (lambda cube: cube.sop.audit().assign_attrs(xsop_format=3).sop.findings(), "Upgrade xsop"),
         (lambda cube: cube.sop.audit().sop.findings(threshold=0), "threshold"),
         (lambda cube: cube.sop.audit().isel(time=0).sop.findings(), "span of time"),
         (lambda cube: cube[:0].sop.audit(), "no frames"),

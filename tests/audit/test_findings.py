@@ -26,7 +26,9 @@ def test_each_kind_of_faulty_frame_has_its_released_bit(rain):
     rain[30] = rain[29]
     rain[40, :, :40] = np.nan
     rain[50, :, :40] = -9999
-    rain[60, 5, 5] = 5e5
+    rain[60, 5] = 5e5
+    rain[64, 5, 5] = 6e5
+    rain[70:85] += 5
     flags = rain.sop.audit().sop.flags(threshold=EXACT)
     assert {frame: flags.values[frame] for frame in np.flatnonzero(flags)} == {
         10: 1,
@@ -35,9 +37,11 @@ def test_each_kind_of_faulty_frame_has_its_released_bit(rain):
         40: 8,
         50: 16,
         60: 32,
+        64: 128,
+        **dict.fromkeys(range(70, 85), 64),
     }
-    assert flags.flag_masks.tolist() == [1, 2, 4, 8, 16, 32]
-    assert flags.flag_meanings == "file empty repeat coverage code frame"
+    assert flags.flag_masks.tolist() == [1, 2, 4, 8, 16, 32, 64, 128]
+    assert flags.flag_meanings == "file empty repeat coverage code frame spell cells"
 
 
 def test_a_break_flags_nothing_and_a_recurring_loss_flags_all_its_frames(rain):

@@ -72,10 +72,10 @@ def speckled(frames):
         (smoothed, "smoother", 0.93),
         (speckled, "rougher", 0.95),
         (lambda frames: frames[:, ::2, ::2].repeat(2, 1).repeat(2, 2), "coarser", 0.95),
-        (lambda frames: frames.round(1), "first value above 0 is 0.1, not 0.01", 0.95),
-        (lambda frames: frames + 5, "least value is 5, not 0", 0.95),
+        (lambda frames: frames.round(1), "rounded to steps of 0.1, not 0.01", 0.95),
+        (lambda frames: frames + 5, "are 5 higher", 0.95),
         (lambda frames: frames * (1 + 0.1 * (ROWS % 2)), "row to row", 0.95),
-        (lambda frames: np.roll(frames, 9, 2), "do not follow", 0.93),
+        (lambda frames: np.roll(frames, 9, 2), "shifted by 9 cells", 0.93),
     ],
 )
 def test_a_lasting_fault_is_one_break(spoil, words, rate):
@@ -103,7 +103,8 @@ def test_the_breaks_of_a_short_climate_record_do_not_hide_each_other():
 @pytest.mark.parametrize(("last", "rate"), [(0.3, 0.95), (0.05, 0.95)])
 def test_seasons_and_a_trend_are_no_break_in_a_climate_record(last, rate):
     def check(seed):
-        assert rows(findings(weather.climate(np.linspace(0.3, last, 130), SMALL, seed))) == []
+        found = findings(weather.climate(np.linspace(0.3, last, 130), SMALL, seed))
+        assert found.kind.tolist() == ["drift"] * (last < 0.3)
 
     assert_rate(check, rate)
 
@@ -246,7 +247,7 @@ def test_every_night_without_data_is_one_row():
     ("shape", "cells", "rate"),
     [
         ("spot", (ROWS == 40) & (COLUMNS == 60), 0.95),
-        ("line", (ROWS == COLUMNS // 2) & (COLUMNS > 30) & (COLUMNS < 80), 0.5),  # else too long, or in two rows
+        ("spoke", (ROWS == COLUMNS // 2) & (COLUMNS > 30) & (COLUMNS < 80), 0.8),
         ("patch", np.hypot(ROWS - 40, COLUMNS - 60) < 8, 0.95),
     ],
 )
@@ -262,7 +263,7 @@ def test_a_fixed_feature_is_placed_and_dated(shape, cells, rate):
         np.testing.assert_allclose([row.y_min, row.y_max, row.x_min, row.x_max], box, atol=10)
         np.testing.assert_allclose([row["first"], row["last"]], [250, 499], atol=32)
 
-    assert_rate(check, rate, more_seeds=2 if shape == "line" else 1)
+    assert_rate(check, rate, more_seeds=1)
 
 
 def test_much_clutter_is_a_few_rows():

@@ -19,7 +19,7 @@ def audited(shared):
 
 def test_sea_ice_has_its_new_sensor_and_its_pole_and_no_seasons(audited):
     _, found, _ = audited("long/seaice_monthly_north.nc")
-    assert found.message[0] == "From 1987-09 the fields are smoother than before."
+    assert found.message[0].startswith("From 1987-09 the fields are smoother than before") and found.confirmed[0]
     pole = found[found.kind == "coverage"]
     assert sorted(pole.start.dt.strftime("%Y-%m")) == ["1987-09", "2008-01"]
     assert (pole.y_max - pole.y_min).max() < 50

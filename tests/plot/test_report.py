@@ -50,7 +50,7 @@ def of_each_kind(text="Something"):
         "file": {"span": (None, None)},
     }
     return [
-        written(kind, 5 * k, 5 * k + 1, f"{text} is a {kind}.", 9.0, "mean", box=BOX, **extra.get(kind, {}))
+        written(kind, 4 * k, 4 * k + 1, f"{text} is a {kind}.", 9.0, "mean", box=BOX, **extra.get(kind, {}))
         for k, kind in enumerate(KINDS)
     ]
 
@@ -92,7 +92,7 @@ def test_the_report_in_a_browser(open_page):
     assert page.locator("article h3").all_inner_texts() == [f"{ODD_NAME} is a {kind}." for kind in KINDS]
     assert page.inner_text(".source") == ODD_NAME
     assert page.locator("#named, script").count() == 0
-    assert "2021-03-01 02:30 to 2021-03-01 02:35" in page.inner_text("#finding-7")
+    assert "2021-03-01 02:00 to 2021-03-01 02:05" in page.inner_text("#finding-7")
     widths = page.locator("img").evaluate_all("all => all.map(i => i.naturalWidth)")
     assert len(widths) == len(KINDS)  # the timeline, and all but the file without a time
     assert min(widths) > 1000

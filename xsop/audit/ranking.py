@@ -11,6 +11,7 @@ import numpy as np
 from xsop.audit.checks.fixed_features import FixedFeature
 from xsop.audit.checks.gaps import SlowerPace
 from xsop.audit.checks.stale_parts import StalePart
+from xsop.audit.series.seasons import Recurrence
 from xsop.results.audit import Finding
 from xsop.results.kinds import KINDS, Kind
 
@@ -23,7 +24,7 @@ MAX_RISE_OF_SPELL = 1.8  # the longest frozen feed reaches a middling break
 RISE_OF_SLOWER_PACE = 1.7  # as a gap of some thousand frames
 FALL_OF_STALE_PART = 0.3
 
-RISE_OF_RECURRING: dict[Kind, float] = {"cycle": 2.5, "empty": 1.3, "coverage": 1.5}
+RISE_OF_RECURRING: dict[Kind, float] = {"cycle": 2.5, "empty": 1.3, "coverage": 1.5, "gap": 1.7}
 MAX_RISE_OF_CYCLE = 2.5  # the strongest cycle reaches a weak break
 
 PER_ROOT_OF_AREA = 2
@@ -44,24 +45,27 @@ FALL_OF_GROUP = 0.1
 
 
 def ranked(findings: Iterable[Finding], threshold: float) -> list[Finding]:
-    """The findings, the most important first."""
+    """The findings, the confirmed ones first, and among both the most important."""
 
-    def order(finding: Finding) -> tuple[float, int]:
+    def order(finding: Finding) -> tuple[bool, float, int]:
         importance = KINDS[finding.kind].rank + np.nan_to_num(_severity(finding, threshold))
-        return -round(importance, DIGITS), finding.first
+        return not finding.confirmed, -round(importance, DIGITS), finding.first
 
     return sorted(findings, key=order)
 
 
 def _severity(finding: Finding, threshold: float) -> float:
-    if finding.members and finding.kind in RISE_OF_RECURRING:
+    if isinstance(finding.symptom, Recurrence) and finding.members:
         return RISE_OF_RECURRING[finding.kind]
     if finding.kind == "fixed":
         return _of_fixed(finding, threshold)
     if finding.kind in _BY_SIZE:
         return _BY_SIZE[finding.kind](finding)
     rise = min(np.log10(finding.score / threshold + 1), 1)
-    return rise * IN_ONE_PLACE if finding.box else rise
+    rise *= IN_ONE_PLACE if finding.box else 1
+    if finding.kind in ("frame", "cells"):
+        rise += _by_frames(max(len(finding.touched), 1), MAX_RISE_OF_SPELL)
+    return rise
 
 
 def _by_frames(frames: float, limit: float) -> float:
@@ -103,7 +107,7 @@ def _of_fixed(finding: Finding, threshold: float) -> float:
     """Its size is its number of cells."""
     feature = finding.symptom
     if not isinstance(feature, FixedFeature):
-        return -FALL_OF_GROUP
+        return (RISE_OF_NO_GEOGRAPHY if finding.confirmed else 0) - FALL_OF_GROUP
     by_score = np.log2(finding.score / threshold)
     by_cells = np.log10(finding.size / MIDDLING_FEATURE) / 2
     prominence = float(np.clip(by_score + by_cells, 0, MAX_PROMINENCE))

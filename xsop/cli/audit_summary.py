@@ -47,4 +47,5 @@ def _placed(found: Finding, judged: Review) -> str:
     message = judged.messages[found]
     if os.getcwd() != os.sep:  # a file in the working folder is named from there
         message = message.replace(os.path.join(os.getcwd(), ""), "")
-    return f"{message} ({where})" if where else message
+    message = f"{message} ({where})" if where else message
+    return message if found.confirmed else f"Not confirmed: {message}"

@@ -13,6 +13,7 @@ from xsop.version import __version__
 FORMAT = 1
 BASELINE_FORMAT = 2  # of pattern charts whose baseline allows for each frame's number of squares
 STATIONS_FORMAT = 2  # of station charts with reset=, penalty= or allowance="auto", which format 1 cannot carry on
+AUDIT_FORMAT = 2  # of audits with the measures that test a cause
 
 
 def to_attrs(settings: Mapping[str, object]) -> dict[str, Any]:
@@ -32,6 +33,7 @@ def from_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """
     newest = BASELINE_FORMAT if attrs.get("chart") == "patterns" and "baseline" in attrs else FORMAT
     newest = STATIONS_FORMAT if attrs.get("chart") == "stations" else newest
+    newest = AUDIT_FORMAT if attrs.get("xsop_kind") == "audit" else newest
     if int(attrs.get("xsop_format", FORMAT)) > newest:
         raise ValueError(
             f"This result has format {attrs['xsop_format']}, from xsop {attrs.get('xsop_version')}, and this "

@@ -38,6 +38,7 @@ class MissingRule:
     suspect: ValueRange | None = None  # a declared range that may have outlived the values it was made for
     watched: bool = field(default=False, compare=False)  # whether a chart is to look out for undeclared codes
     no_echo: float | None = field(default=None, compare=False)  # a physical value that is no such code
+    fills: tuple[Any, ...] = field(default=(), compare=False)  # the declared codes, also those outside ``valid``
 
     def as_float(self, block: np.ndarray, dtype: type[np.floating] = np.float64) -> np.ndarray:
         """A new array of floats in physical units, with NaN where there is no data."""
@@ -49,6 +50,18 @@ class MissingRule:
         if self.holes or _outside(self.valid, values.dtype) or np.ma.is_masked(block):
             floats[self._absent(block, values)] = np.nan
         return floats
+
+    @property
+    def has_range(self) -> bool:
+        """Whether a valid range rules out any values."""
+        return bool(_outside(self.valid, self.dtype))
+
+    def outside_range(self, block: np.ndarray) -> np.ndarray:
+        """In physical units, the values that count as missing only because they lie outside ``valid``; else NaN."""
+        values = np.ma.getdata(block, subok=False).astype(self.dtype, copy=False)
+        outside = (values < self.valid[0]) | (values > self.valid[1])
+        outside &= ~np.isin(values, self.fills) & ~np.ma.getmaskarray(block)
+        return np.where(outside, values.astype(np.float64) * self.scale + self.offset, np.nan)
 
     def ordered(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values in the order of the physical ones, of a type that numba takes, and the spans without data.
@@ -162,7 +175,8 @@ def find_cells(da: xr.DataArray, missing: Missing | None = None, valid: Valid | 
     # Arithmetic in xarray keeps the attributes and drops the encoding.
     suspect = _fit(ranges[-1], dtype) if declared and dtype.kind == "f" and "dtype" not in da.encoding else None
     unpacking = (scale, offset) if undecoded else (1.0, 0.0)
-    return MissingRule(dtype, span, tuple(inside), *unpacking, suspect, valid is None, da.attrs.get("no_echo"))
+    codes = tuple(sorted(low for low, high in fitted if low == high))
+    return MissingRule(dtype, span, tuple(inside), *unpacking, suspect, valid is None, da.attrs.get("no_echo"), codes)
 
 
 def default_fill(dtype: np.dtype) -> np.generic | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsop.audit.measure import dataset, file_faults
+from xsop.audit.measure import dataset, file_faults, upgrade
 from xsop.audit.measure.file_faults import FileFault
 from xsop.io.formats.common.base import OtherGrid
 from xsop.jobs.sources.base import Inventory
@@ -44,6 +44,9 @@ class AuditTask(Task):
             return result
         return noted
 
+    def upgraded(self, stored: xr.Dataset) -> xr.Dataset:
+        return upgrade.upgraded(stored)
+
     def appending_to(self, stored: xr.Dataset) -> AppendTask:
         if not is_audit(stored.attrs):
             raise ValueError("it is no audit. Choose another name.")
@@ -56,7 +59,7 @@ class AuditTask(Task):
         are_in_order = times.is_unique and times.is_monotonic_increasing
         if not (are_names or are_in_order):
             raise ValueError(Message("its times repeat or go back. Run once without `append=True`."))
-        return AuditAppendTask(missing_rules, stored)
+        return AuditAppendTask(missing_rules, self.upgraded(stored))
 
     def _new_audit(self, frames: xr.DataArray) -> xr.Dataset:
         return dataset.audit(frames, **axes_of(frames), **self.missing_rules)

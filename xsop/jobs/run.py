@@ -265,6 +265,8 @@ class Job:
         parts = itertools.chain(iter([first]), parts)
         del first
 
+        if plan.stored_count:
+            self.output.convert(self.task.upgraded, time)
         if plan.replaces_frames:
             self.output.rewrite(parts, time, plan.kept_times.size, plan.stored_count, plan.state)
         elif self.options.append:

@@ -68,6 +68,10 @@ class Task(ABC):
         """Add what the result records about the input files. Returns ``result`` itself if nothing changes."""
         return result
 
+    def upgraded(self, stored: xr.Dataset) -> xr.Dataset:
+        """A stored result in the format that new frames have. Returns ``stored`` itself if it has that format."""
+        return stored
+
     @abstractmethod
     def appending_to(self, stored: xr.Dataset) -> "AppendTask":
         """The task that continues ``stored``. If none can, raise a ValueError with a clause such as "it is empty"."""

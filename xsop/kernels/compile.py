@@ -57,6 +57,16 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(error_model="numpy", **known_options())(function)
 
 
+def apart(function: Callable[..., Any]) -> Any:
+    """As ``inner``, for a long part that is called in several places. It is compiled once, and not into each."""
+    return numba.njit(error_model="numpy", **known_options("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper"))(function)
+
+
+def allocating(function: Callable[..., Any]) -> Any:
+    """A part of a kernel that allocates, though its caller may not. It is compiled once for all that call it."""
+    return jit(function, **dict.fromkeys(known_options("_nrt"), True))
+
+
 def share(*functions: Callable[..., Any]) -> None:
     """Let kernels call these plain functions, which Python goes on running uncompiled. They may not allocate."""
     for function in functions:

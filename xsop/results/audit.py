@@ -1,7 +1,8 @@
 """What an audit found: the form that its table, its flags, its plot and its report share."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +73,22 @@ class Box(NamedTuple):
         return self.size >= share * shape[0] * shape[1]
 
 
+class Distortion(NamedTuple):
+    """A change that can be undone: what was done to frames that should be like the others."""
+
+    flipped: bool = False  # y is reversed
+    mirrored: bool = False  # x is reversed
+    shift: tuple[int, int] = (0, 0)  # cells by which the content lies at higher indices, along y and x
+    factor: float = 1.0
+    offset: float = 0.0  # added after the factor
+
+    def undone(self, cells: np.ndarray) -> np.ndarray:
+        """Frames (..., y, x) as they should be. What a shift pushed over one edge comes in at the other."""
+        cells = np.roll(cells, np.negative(self.shift), axis=(-2, -1))
+        cells = cells[..., :: -1 if self.flipped else 1, :: -1 if self.mirrored else 1]
+        return (cells - self.offset) / self.factor
+
+
 @dataclass(frozen=True, eq=False)
 class Finding:
     """One fault, as data. ``audit.wording`` makes its sentence, and ``audit.ranking`` gives it its place.
@@ -89,7 +106,11 @@ class Finding:
     measure: str = ""  # a key of ``Review.series``, where there is such a series
     symptom: object = None  # what the check saw: a small dataclass from the check's file, for the sentence
     cause: Cause = "unknown"
+    confirmed: bool = False  # its cause was tested and holds, or it is exact
+    magnitude: float = np.nan  # the cause's size, as ``findings`` describes it
+    distortion: Distortion | None = None  # of its frames, or of those after a break, if it can be undone
     size: float = np.nan  # how large the fault is; ``audit.ranking`` says in which unit for each kind
+    share: float = np.nan  # of a fixed feature: of its frames, those in which it has an echo and its surroundings none
     check: str = ""  # the name of the check that found it, which the review fills in
 
     # When and where
@@ -103,6 +124,8 @@ class Finding:
 
     # For its picture
     example: int | None = None  # the frame that shows it best, if not the first
+    value: float | None = None  # the wrong value that its cells share, if they do
+    lines: np.ndarray | None = None  # of spokes: (line, end, row or column)
     profile: xr.DataArray | None = None  # of a cycle: the usual change of the measure at each phase
     maps: tuple[xr.DataArray, ...] = ()  # of a fixed feature: (y, x) maps that show it, each with a long_name
     history: xr.DataArray | None = None  # of a fixed feature: its strength in each period, along their first frames
@@ -111,6 +134,20 @@ class Finding:
     def of_frames(cls, kind: Kind, span: np.ndarray, /, **fields: Any) -> "Finding":
         """A finding from the first to the last of these positions."""
         return cls(kind, int(span[0]), int(span[-1]), **fields)
+
+    @classmethod
+    def of_members(cls, members: Sequence["Finding"], shape: tuple[int, int], max_share: float) -> "Finding":
+        """One row for fixed features of one cause. It has no box if that would cover ``max_share`` of the grid."""
+        box = functools.reduce(Box.joined, [member.box for member in members if member.box])
+        return replace(
+            max(members, key=lambda member: member.score),
+            first=min(member.first for member in members),
+            last=max(member.last for member in members),
+            size=sum(member.size for member in members),
+            box=None if box.is_most_of(shape, max_share) else box,
+            cells=None,
+            members=tuple(members),
+        )
 
     @property
     def touched(self) -> np.ndarray:
@@ -130,6 +167,13 @@ class Finding:
         if self.kind == "coverage":
             return self.touched.size == 0
         return self.kind == "break"
+
+    @property
+    def shift(self) -> tuple[float, float]:
+        """Cells by which the content lies at higher indices than it should, or NaN twice for another cause."""
+        if self.cause == "shifted" and self.distortion:
+            return self.distortion.shift
+        return np.nan, np.nan
 
     @property
     def parts(self) -> tuple[Box, ...]:

@@ -5,10 +5,19 @@ from typing import Literal
 
 from xsop.results.timeline import counted
 
-Kind = Literal["break", "cycle", "fixed", "frame", "repeat", "code", "coverage", "empty", "file", "gap"]
+Kind = Literal[
+    "break", "spell", "drift", "cycle", "fixed", "frame", "cells", "repeat", "code", "coverage", "empty", "file", "gap",
+]  # fmt: skip
 
 # What went wrong, as far as that is known. It is "unknown" unless a check or a test of causes shows more.
-Cause = Literal["missing", "mistimed", "spoke", "stale", "unknown", "zeroed"]
+Cause = Literal[
+    "flipped", "mirrored", "shifted",  # the grid
+    "scaled", "offset", "accumulated",  # the level
+    "smoothed", "noisy", "rounded", "capped", "striped",  # the texture or precision
+    "stale", "mistimed", "missing", "zeroed", "impossible",  # data that are not what they claim to be
+    "spoke", "clutter", "blockage", "seam",  # shapes
+    "unknown",
+]  # fmt: skip
 
 Picture = Literal[
     "times",  # which frames are there
@@ -29,7 +38,7 @@ class KindInfo:
     picture: Picture
     rank: float  # the importance of a slight finding of this kind; ``audit.ranking`` adds to it for a severe one
     flag: int = 0  # its bit in ``flags()``, or 0 if no single frame is at fault; released bits never change
-    in_verdict: bool = True  # False if the verdict's count of faulty frames already tells of it
+    in_verdict: bool = True  # False if the verdict's counts of faulty and missing frames already tell of it
 
     def counted(self, count: int) -> str:
         """Such as "1 gap" or "2,000 gaps"."""
@@ -45,6 +54,24 @@ KINDS: dict[Kind, KindInfo] = {
         colour="#c1272d",
         picture="detail",
         rank=3.5,  # it spoils every comparison across it
+    ),
+    "spell": KindInfo(
+        noun="faulty spell",
+        plural="faulty spells",
+        meaning="A change that is undone later.",
+        colour="#e0533d",
+        picture="detail",
+        rank=3.5,  # as a break, of which it has two
+        flag=64,
+        in_verdict=False,
+    ),
+    "drift": KindInfo(
+        noun="drift",
+        plural="drifts",
+        meaning="A slow change, such as that of an ageing sensor.",
+        colour="#8e2a4f",
+        picture="detail",
+        rank=3.0,
     ),
     "cycle": KindInfo(
         noun="cycle",
@@ -70,6 +97,16 @@ KINDS: dict[Kind, KindInfo] = {
         picture="detail",
         rank=1.6,
         flag=32,
+        in_verdict=False,
+    ),
+    "cells": KindInfo(
+        noun="case of bad cells",
+        plural="cases of bad cells",
+        meaning="Some cells of a frame are wrong, and the rest is sound.",
+        colour="#a86f00",
+        picture="detail",
+        rank=1.6,
+        flag=128,
         in_verdict=False,
     ),
     "repeat": KindInfo(
@@ -127,5 +164,6 @@ KINDS: dict[Kind, KindInfo] = {
         colour="#6b7580",
         picture="times",
         rank=0.3,  # most archives have many
+        in_verdict=False,
     ),
 }

@@ -15,6 +15,7 @@ Period = Literal["hour", "day", "month", "year"]
 MINUTE, HOUR, DAY = 60, 3600, 86400
 LONGEST_MONTH = 31  # days; the phases of a year give each month as many
 _UNITS = (("year", 365.25 * DAY), ("month", 30.44 * DAY), ("day", DAY), ("hour", HOUR), ("minute", 60), ("second", 1))
+_DAYS_OF_YEAR: dict[str | None, float] = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 _FORMATS = ((27 * DAY, "%Y-%m"), (0.9 * DAY, "%Y-%m-%d"), (59, "%Y-%m-%d %H:%M"), (0.9, "%Y-%m-%d %H:%M:%S"))
 
 
@@ -67,6 +68,12 @@ class Timeline:
         """Whether the frames have dates, a month or more apart."""
         return self.dated and self.step > 27 * DAY
 
+    @property
+    def year(self) -> float:
+        """The seconds in a year of the labels' calendar."""
+        calendar = getattr(self.labels[0], "calendar", None)
+        return _DAYS_OF_YEAR.get(calendar, 365.2425) * DAY
+
     @functools.cached_property
     def regular(self) -> bool:
         """Whether frames come at a steady pace, gaps aside."""
@@ -114,8 +121,8 @@ class Timeline:
         """A frame's time, no finer than the archive needs."""
         return self.spell(self.labels[frame])
 
-    def spell(self, label: object) -> str:
-        """Any time, in the manner of ``name``."""
+    def spell(self, label: object, form: str | None = None) -> str:
+        """Any time, in the manner of ``name``. A date may be given a ``form`` of strftime's instead."""
         if not self.labelled:
             return f"position {label}"
         if isinstance(label, np.timedelta64):
@@ -126,7 +133,8 @@ class Timeline:
         step = self.step if len(self) > 1 else 60
         if self.zone and isinstance(date, pd.Timestamp) and not date.tzinfo:
             date = date.tz_localize("UTC").tz_convert(self.zone)
-        return next((date.strftime(form) for least, form in _FORMATS if step >= least), str(date))
+        form = form or next((fitting for least, fitting in _FORMATS if step >= least), None)
+        return date.strftime(form) if form else str(date)
 
     def between(self, first: int, last: int) -> str:
         """ "at ..." or "from ... to ..."."""

@@ -26,6 +26,11 @@ def to_frame(review: Review) -> pd.DataFrame:
             **{str(dim): _labels(review, dim) for dim in review.audit["n_cells"].dims[1:]},
             **_places(review),
             "message": pd.array([review.messages[finding] for finding in findings], "str"),
+            "cause": pd.array([finding.cause for finding in findings], "str"),
+            "magnitude": np.array([finding.magnitude for finding in findings], float),
+            "shift_y": np.array([finding.shift[0] for finding in findings], float),
+            "shift_x": np.array([finding.shift[1] for finding in findings], float),
+            "confirmed": np.array([finding.confirmed for finding in findings], bool),
         }
     )
     if review.time.zone:

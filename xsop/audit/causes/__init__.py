@@ -1,30 +1,31 @@
-"""From a suspect to its cause. Each family of causes has a file, and a line in CAUSE_TESTS.
+"""From a suspect to its cause. A cause is a change that can be undone, so each test undoes it and compares again.
 
-An exact check knows the cause of what it finds, and gives it at once. The other suspects are tested here.
+An exact check knows the cause of what it finds, and gives it at once. A check that sees only that something changed
+gives an edge, which is tested here. Each family of causes has a file, and a line in EDGE_TESTS.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
-from xsop.audit.causes import shapes
-from xsop.audit.checks.base import Context
-from xsop.results.audit import Finding
+from xsop.audit.causes import clock, geometry, level, texture
+from xsop.audit.causes.base import Diagnosis, Suspect
 
-# A test gives the suspect back with its cause, and perhaps its size and cells; or None, if that cause does not fit.
-CauseTest = Callable[[Context, Finding], Finding | None]
+# In running order. A moved grid or clock disturbs every measure, and a new unit those of texture, but not the reverse.
+EDGE_TESTS: tuple[Callable[[Suspect], Diagnosis | None], ...] = (
+    geometry.as_misplaced,
+    clock.as_mistimed,
+    level.as_rescaled,
+    texture.as_rounded,
+    texture.as_resampled,
+    texture.as_striped,
+    texture.as_rougher_or_smoother,
+    texture.as_finer,
+)
 
-CAUSE_TESTS: tuple[CauseTest, ...] = (shapes.as_spoke,)
 
-
-def with_cause(context: Context, suspect: Finding) -> Finding:
-    """The suspect with the first cause that fits, if any does. Of a grouped row, each member is tested."""
-    if suspect.members:
-        members = tuple(with_cause(context, member) for member in suspect.members)
-        return replace(suspect, members=members)
-    if suspect.cause != "unknown":
-        return suspect
-    for test in CAUSE_TESTS:
-        explained = test(context, suspect)
-        if explained:
-            return explained
-    return suspect
+def diagnose(suspect: Suspect) -> Diagnosis | None:
+    """The first cause that fits, if any does."""
+    for test in EDGE_TESTS:
+        diagnosis = test(suspect)
+        if diagnosis:
+            return diagnosis
+    return None

@@ -18,26 +18,34 @@ CHECKS = _checks_in(
     "time_order",
     "gaps",
     # Frames whose fault is exact, or nearly so
+    "outside_range",
     "empty_frames",
+    "running_totals",
     "stale_frames",
     "stale_parts",
     "copies",
     "coverage",
     "codes",
-    "blank_frames",
+    # Frames of which some cells are wrong, or all are lost as zeros
+    "impossible_values",
+    "piled_values",
+    "passing_spokes",
     "scan_lines",
+    "wild_cells",
+    "blank_frames",
+    "zeroed_parts",
     # What recurs, which is then taken out of the scores
+    "swapped_frames",
     "cycles",
-    # Edges between two frames, which are joined to odd frames and breaks
+    # Edges between two frames. Their causes are tested, and they are joined to odd frames, spells and breaks.
     "jumps",
-    "moved_mask",
-    "mean_jumps",
-    "new_levels",
-    "flat_regions",
-    # Breaks that show only between ever longer stretches of frames
-    "gradual_steps",
-    "slow_breaks",
-    "climate_breaks",
-    # What stays in one place
+    "level_jumps",
+    "misplaced",
+    "wrong_clock",
+    "slow_steps",
+    # What changes slowly, or stays in one place
+    "drift",
+    "stuck_cells",
+    "seams",
     "fixed_features",
 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsop.audit.checks.base import Check, Context
+from xsop.audit.checks.passing_spokes import Spokes
 from xsop.audit.series.record import Record
 from xsop.audit.series.robust_scale import SURE
 from xsop.results.audit import Finding
@@ -42,7 +43,8 @@ def find_blank_frames(context: Context) -> Iterator[Finding]:
         return
     spells = runs(is_flat)
     neighbours = [_neighbours(spell, len(record)) for spell in spells]
-    depths = [record.active_squares[frames].min() for frames in neighbours]
+    weather = np.where(context.frames_of(Spokes) & context.ordinary.unusable, 0, record.active_squares)
+    depths = [weather[frames].min() for frames in neighbours]
     limit = _limit(record, depths)
 
     for spell, frames, depth in zip(spells, neighbours, depths, strict=True):
@@ -52,7 +54,7 @@ def find_blank_frames(context: Context) -> Iterator[Finding]:
         if score > context.threshold and not is_known:
             blank = Blank(record["minimum"][spell[0]])
             yield Finding.of_frames(
-                "frame", spell, score=float(score), measure="activity", symptom=blank, cause="zeroed"
+                "frame", spell, score=float(score), measure="activity", symptom=blank, cause="zeroed", confirmed=True
             )
 
 

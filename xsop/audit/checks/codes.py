@@ -34,6 +34,9 @@ NEAR_ZERO = 2  # spans within which 0 is a plain value
 BEYOND_RAIN_FOR_MANY = 5
 BEYOND_RAIN_FOR_FEW = 20
 
+FULL_BOX = 0.95  # of its box; a round patch fills 0.8
+MIN_BLOCK_CELLS = 25  # a few dry cells may make a rectangle by chance
+
 NEARLY_ALL = 0.9  # of the frames
 MIN_MASK_SHARE = 0.005  # of the cells; a smaller constant area may be a lake or a town
 MIN_MASK_FRAMES = 3
@@ -89,8 +92,7 @@ class Extreme:
     @functools.cached_property
     def spans(self) -> np.ndarray:
         """The range of the values between the two extremes."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self.record["next_maximum"] - self.record["next_minimum"]
+        return self.record["next_maximum"] - self.record["next_minimum"]
 
     @functools.cached_property
     def varied(self) -> np.ndarray:
@@ -105,8 +107,7 @@ class Extreme:
     @functools.cached_property
     def gaps(self) -> np.ndarray:
         """From the next value out to the extreme."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            return self.sign * (self.values - self.next_values)
+        return self.sign * (self.values - self.next_values)
 
     @functools.cached_property
     def distances(self) -> np.ndarray:
@@ -130,8 +131,12 @@ def _findings(extreme: Extreme) -> Iterator[Finding]:
     suspect = looks_like_code
     if extreme.varied.any():
         unusual = ~_is_plain(extreme)
-        looks_like_code |= _is_usual_code(extreme) | _is_below_zero(extreme) | _is_mask(extreme)
+        looks_like_code |= _is_usual_code(extreme) | _is_below_zero(extreme)
         looks_like_code &= unusual
+        looks_like_code |= _is_mask(extreme) & (
+            unusual | (extreme.distances > OUTSIDE * extreme.span) & (extreme.values == 0)
+        )
+        looks_like_code |= _is_block_of_zeros(extreme)
         suspect = looks_like_code | (_lies_apart(extreme) & unusual)
 
     stray = np.zeros(len(record), bool)
@@ -222,6 +227,17 @@ def _is_mask(extreme: Extreme) -> np.ndarray:
     return same & (is_large and rest_varies and is_lasting)
 
 
+def _is_block_of_zeros(extreme: Extreme) -> np.ndarray:
+    """A rectangle full of zeros, which are parted from the other values."""
+    record = extreme.record
+    cells = extreme.cells
+    _, top, bottom, left, right = record.patch(extreme.patch).T
+    is_full = cells >= FULL_BOX * (bottom - top + 1) * (right - left + 1)
+    is_block = is_full & (cells >= MIN_BLOCK_CELLS) & (cells < record["n_cells"] / 2)
+    is_parted = extreme.gaps > 1.5 * np.fmax(record.sample_value("resolution"), 0)
+    return (extreme.values == 0) & is_block & is_parted
+
+
 def _recurs(frames: np.ndarray) -> bool:
     spells = 1 + int(np.sum(np.diff(frames) > 1))
     return len(frames) > MAX_STRAY_FRAMES or spells > MAX_STRAY_SPELLS
@@ -234,14 +250,17 @@ def _worst_frame(extreme: Extreme, frames: np.ndarray) -> int:
 def _code(extreme: Extreme, frames: np.ndarray) -> Finding:
     record = extreme.record
     worst = _worst_frame(extreme, frames)
+    value = float(extreme.values[worst])
     # Flags on most of the frames would leave the user nothing. The cure is missing= instead.
     is_rare = len(frames) < len(record) / 2
     return Finding.of_frames(
         "code",
         frames,
         measure=extreme.measure,
-        symptom=Code(extreme.values[worst], int(extreme.cells[worst]), len(frames)),
-        cause="missing",
+        symptom=Code(value, int(extreme.cells[worst]), len(frames)),
+        cause="zeroed" if value == 0 else "missing",
+        confirmed=True,
+        value=value,
         size=extreme.cells[frames].sum() / record["n_cells"][frames].sum(),
         frames=frames if is_rare else NO_FRAMES,
         box=record.patch_box(extreme.patch, frames),
@@ -254,11 +273,16 @@ def _stray_value(extreme: Extreme, frames: np.ndarray) -> Finding:
     worst = _worst_frame(extreme, frames)
     worst_box = record.patch_box(extreme.patch, worst)
     is_line = worst_box is not None and max(worst_box.shape) >= LINE_SHAPE * min(worst_box.shape)
+    is_few = extreme.cells[worst] < max(MANY_CELLS, MIN_MASK_SHARE * record["n_cells"][worst])
+    value = float(extreme.values[worst])
     return Finding.of_frames(
-        "frame",
+        "cells" if is_few and not is_line else "frame",
         frames,
         measure=extreme.measure,
-        symptom=StrayValue(extreme.values[worst], int(extreme.cells[worst]), is_line),
+        symptom=StrayValue(value, int(extreme.cells[worst]), is_line),
+        cause="zeroed" if value == 0 and not is_few else "striped" if is_line else "impossible",
+        confirmed=True,
+        value=value,
         box=record.patch_box(extreme.patch, frames),
         example=worst,
     )

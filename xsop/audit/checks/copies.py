@@ -34,7 +34,9 @@ def find_copies(context: Context) -> Iterator[Finding]:
         is_one_run = (np.diff(earlier) == 1).all()
         fits_worse = _fit(persistence, earlier) < _fit(persistence, later) - CLEARLY_WORSE_FIT
         copy, original = (earlier, later) if is_one_run and fits_worse else (later, earlier)
-        yield Finding.of_frames("repeat", copy, measure="persistence", symptom=Copy(int(original[0])), cause="stale")
+        yield Finding.of_frames(
+            "repeat", copy, measure="persistence", symptom=Copy(int(original[0])), cause="stale", confirmed=True
+        )
 
 
 def _earlier_twins(record: Record) -> np.ndarray:

@@ -5,7 +5,7 @@ stands out from the phases beside it, and by more than they do from each other.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,12 @@ from scipy import ndimage
 from xsop.audit.checks.base import Check, Context
 from xsop.audit.measure.measures import JUMP, MEASURES, ODD
 from xsop.audit.series.record import Record
-from xsop.audit.series.robust_scale import running_median, spread
+from xsop.audit.series.robust_scale import NORMAL_MEDIAN, running_median, spread
 from xsop.audit.series.scores import Scores, Series
 from xsop.audit.series.seasons import MIN_PHASES, MIN_TURNS, Folding, Recurrence
 from xsop.audit.series.steps import best_run
 from xsop.results.audit import Finding
+from xsop.results.kinds import Cause
 
 MAX_SCORE = 6  # of one frame, so that a few odd frames make no cycle
 MANY_TURNS = 40  # with fewer, the mean of a phase is easily swayed, so its median serves
@@ -42,6 +43,14 @@ NAMED_SHARE = 0.6  # of the best phase's score, for another phase to be named to
 
 CLEARLY_ABSENT = 5  # in summed evidence, at an evidence of 1 a turn; stronger cycles need less
 MIN_EVIDENCE = 0.5
+
+# The causes of a measure's rise, and of its fall
+CAUSES: dict[str, tuple[Cause, Cause]] = {
+    "roughness": ("noisy", "smoothed"),
+    "row_stripes": ("striped", "striped"),
+    "column_stripes": ("striped", "striped"),
+    "rise": ("scaled", "scaled"),
+}
 
 # For the picture
 EXAMPLE_QUANTILE = 0.75  # a strong turn, but no outlier
@@ -87,11 +96,12 @@ def find_cycles(context: Context) -> Iterator[Finding]:
     """At most one finding for each period, shortest first. A longer one sees only what the shorter left."""
     found: list[Folding] = []
     for folding in context.record.foldings:
-        spikes = _spikes(context.ordinary.raw, folding, found)
+        spikes = list(_spikes(context.ordinary.raw, folding, found))
         best = max(spikes, key=lambda spike: spike.merit, default=None)
-        if best and best.score > context.threshold:
+        score = max((spike.score for spike in spikes), default=0)
+        if best and score > context.threshold:
             found.append(folding)
-            yield _finding(context.record, folding, best)
+            yield _with_cause(replace(_finding(context.record, folding, best), score=score), spikes, context.threshold)
 
 
 def _spikes(scores: Scores, folding: Folding, shorter_cycles: Sequence[Folding]) -> Iterator[Spike]:
@@ -144,8 +154,9 @@ def _phase_scores(folding: Folding, values: np.ndarray, signed: bool) -> np.ndar
     # A difference in size must be an excess.
     counts = (np.abs(shifts) if signed else shifts) >= MIN_SHIFT
     if is_natural:
-        scores /= max(spread(scores), 1)
-        counts &= np.abs(shifts) >= BEYOND_OTHER_PHASES * spread(means - np.median(means))
+        # The median, since each jump echoes in the phases on both sides of it.
+        scores /= max(np.median(np.abs(scores)) / NORMAL_MEDIAN, 1)
+        counts &= np.abs(shifts) >= BEYOND_OTHER_PHASES * np.median(np.abs(means - np.median(means))) / NORMAL_MEDIAN
     if _has_few_turns(folding, values):
         low = np.nan_to_num(folding.quantiles(values, DISSENTING_TURNS)) - usual
         high = np.nan_to_num(folding.quantiles(values, 1 - DISSENTING_TURNS)) - usual
@@ -176,6 +187,28 @@ def _finding(record: Record, folding: Folding, spike: Spike) -> Finding:
         example=_example(record, spike, frames),
         profile=_profile(record, folding, measure),
     )
+
+
+def _with_cause(finding: Finding, spikes: Sequence[Spike], threshold: float) -> Finding:
+    """A cause holds if the measure that it moves stands out at the same phase. The sun moves the level too."""
+    cycle = finding.symptom
+    assert isinstance(cycle, Cycle)
+
+    def at_its_phases(spike: Spike) -> float:
+        return max(spike.by_phase[cycle.phases], key=abs)
+
+    telling = [
+        spike for spike in spikes if spike.series.measure.name in CAUSES and abs(at_its_phases(spike)) > threshold
+    ]
+    if cycle.folding.period in ("day", "year"):
+        telling = [spike for spike in telling if spike.series.measure.name != "rise"]
+    if not telling:
+        return finding
+    best = max(telling, key=lambda spike: spike.merit)
+    if_more, if_less = CAUSES[best.series.measure.name]
+    if not best.signed and if_more != if_less:
+        return finding
+    return replace(finding, cause=if_more if at_its_phases(best) > 0 else if_less, confirmed=True)
 
 
 def _cycle(folding: Folding, spike: Spike) -> Cycle:
@@ -236,4 +269,4 @@ def why_not(context: Context) -> str | None:
     return None
 
 
-CHECK = Check("cycles", find_cycles, reach=None, why_not=why_not)
+CHECK = Check("cycles", find_cycles, reach=None, why_not=why_not, subject="cycles")

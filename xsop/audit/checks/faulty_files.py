@@ -7,6 +7,7 @@ import numpy as np
 from xsop.audit.checks.base import Check, Context
 from xsop.audit.measure.file_faults import recorded
 from xsop.results.audit import NO_FRAMES, Finding
+from xsop.results.kinds import Cause
 
 
 def find_faulty_files(context: Context) -> Iterator[Finding]:
@@ -17,7 +18,10 @@ def find_faulty_files(context: Context) -> Iterator[Finding]:
         if fault.first is not None:
             next_frame = int(np.searchsorted(time.labels, fault.first))
             frame = min(next_frame, len(time) - 1)
-        yield Finding(kind="file", first=frame, last=frame, symptom=fault, frames=NO_FRAMES, span=fault.span)
+        cause: Cause = "mistimed" if fault.kind == "repeated" else "missing"
+        yield Finding(
+            "file", frame, frame, symptom=fault, cause=cause, confirmed=True, frames=NO_FRAMES, span=fault.span
+        )
 
 
 CHECK = Check("faulty_files", find_faulty_files, reach=0, each_slice=False)

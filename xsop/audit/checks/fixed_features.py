@@ -1,29 +1,38 @@
-"""What stays in one place while the weather moves: clutter, spokes, stripes, seams and blobs."""
+"""What stays in one place while the weather moves: clutter, spokes, blocked sectors, stripes and blobs."""
 
-import functools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xsop.audit.causes.shapes import cause_of, is_like_radar
 from xsop.audit.checks.base import Check, Context
-from xsop.audit.maps.features import Feature, Shape, features
+from xsop.audit.maps.features import CLAIM, Feature, Shape, feature_of, features
 from xsop.audit.maps.history import MIN_PERIODS
-from xsop.audit.maps.periods import PEAK, Periods, used_periods
+from xsop.audit.maps.periods import ECHO, JUDGED, PEAK, Periods, used_periods
 from xsop.audit.maps.pictures import example_frame, feature_maps, history_series, share_map
-from xsop.audit.series.record import Record
-from xsop.results.audit import Box, Finding
+from xsop.audit.maps.shadows import shadows
+from xsop.audit.maps.shapes import Piece, grown
+from xsop.results.audit import Finding
+from xsop.results.kinds import Cause
+from xsop.results.timeline import HOUR
 
 MIN_FRAMES = 5  # with structure; in fewer, any shower stays
 MIN_CELLS = 8  # along each axis, so that a cell has surroundings
+RAIN_SECONDS = HOUR  # for which an area of rain, and the dry slot beside it, keep their place
+SHADOW_FRAMES = 512  # in the shortest window in which a shadow that begins or ends is looked for
 
 # A reader can take in only so many rows. Features that appear or vanish get more, since they are no geography.
 MAX_ROWS_OF_DATED: dict[Shape, int] = {"line": 12, "patch": 4, "spot": 3}
-MAX_ROWS_OF_LASTING: dict[Shape, int] = {"line": 3, "patch": 1, "spot": 0}
-STRONG = 1.5  # times the threshold, which a feature that is always there needs for a row
-GLARING = 2  # times the second-highest score: such a feature gets a row in any case
+MAX_ROWS_OF_LASTING: dict[Shape, int] = {"line": 3, "patch": 4, "spot": 0}
+STRONG = 2  # times the threshold, which a feature without a cause needs for a row
 MAX_GROUP_SHARE = 0.25  # of the grid; a larger box around scattered features says nothing
+MAX_PIXEL = 4  # cells; an island or a peak that shows is larger than a sensor's bad pixel
+KNOWN_SHARE = 0.5  # of a feature's cells lie on another, whose echo it is
+
+# Frames with these causes put their weather in the wrong place, or hold it there.
+SPOILING: tuple[Cause, ...] = ("stale", "accumulated", "flipped", "mirrored", "shifted", "zeroed")
 
 
 @dataclass(frozen=True)
@@ -38,51 +47,100 @@ class FixedFeature:
 
 @dataclass(frozen=True)
 class MinorFeatures:
-    """The members are too many, or too much like geography, for a row each."""
+    """The members are too many, or too weak, for a row each."""
+
+
+def sound_periods(context: Context) -> Periods:
+    """The maps, without the periods that a known fault has spoilt."""
+    spoilt = np.zeros(len(context.record), bool)
+    for finding in context.findings:
+        is_habit = finding.kind == "repeat" and finding.last - finding.first >= 2 * len(finding.touched)
+        if finding.cause in SPOILING and not is_habit:
+            spoilt[finding.faulty_frames] = True
+    return Periods.of(context.record, spoilt)
 
 
 def find_fixed_features(context: Context) -> Iterator[Finding]:
-    """A finding for each of the features that matter most, and one for all the rest."""
+    """A finding for each of the features that matter most, and one for the rest of each cause."""
     record = context.record
-    periods = Periods.of(record)
-    found = sorted(features(record, periods, context.threshold), key=lambda feature: -feature.importance)
-    main, rest = _main_and_rest(context, found)
-    for feature in main:
-        yield _with_pictures(record, periods, feature, found.index(feature))
-    if len(rest) == 1:
-        yield _with_pictures(record, periods, rest[0], len(found))
-    elif rest:
-        members = tuple(_finding(record, feature, len(found)) for feature in rest)
-        yield _group(record, periods, members)
+    periods = sound_periods(context)
+    known = _known_cells(context)
+    found = []
+    for feature, cause in _with_causes(context, periods):
+        if np.mean(known[feature.piece.box.cells][feature.piece.cells]) < KNOWN_SHARE:
+            found.append((feature, cause))
+            if cause == "blockage" and feature.shape == "patch":  # its sides are lines too
+                _claim(known, feature.piece)
+    found.sort(key=lambda pair: (pair[1] == "unknown", -pair[0].importance))
 
-
-def _main_and_rest(context: Context, found: list[Feature]) -> tuple[list[Feature], list[Feature]]:
-    """The features that get a row each, and those that share one."""
-    scores = sorted(feature.score for feature in found)
-    second_highest = scores[-2] if len(scores) > 1 else 0
     rows: Counter[tuple[Shape, bool]] = Counter()
-    main = []
-    rest = []
-    for feature in found:
-        is_dated = _is_dated(context.record, feature)
+    rest: defaultdict[Cause, list[Feature]] = defaultdict(list)
+    for place, (feature, cause) in enumerate(found):
+        is_dated = _is_dated(context, periods, feature)
+        is_strong = feature.score >= STRONG * context.threshold and not feature.is_coastal
+        if cause == "unknown" and not is_like_radar(record) and not (is_strong and (is_dated or _is_pixel(feature))):
+            continue  # it is as coasts and mountains are
         max_rows = MAX_ROWS_OF_DATED if is_dated else MAX_ROWS_OF_LASTING
-        has_room = rows[feature.shape, is_dated] < max_rows[feature.shape]
-        is_strong = feature.score >= STRONG * context.threshold
-        matters = (is_dated or is_strong) and not feature.is_coastal
-        is_glaring = feature.score > GLARING * second_highest
-        if is_glaring or (has_room and matters):
+        if (cause != "unknown" or is_strong) and rows[feature.shape, is_dated] < max_rows[feature.shape]:
             rows[feature.shape, is_dated] += 1
-            main.append(feature)
+            yield _with_pictures(context, periods, feature, cause, place)
         else:
-            rest.append(feature)
-    return main, rest
+            rest[cause].append(feature)
+
+    for cause, alike in rest.items():
+        if len(alike) == 1:
+            yield _with_pictures(context, periods, alike[0], cause, len(found))
+        else:
+            members = [_finding(context, periods, feature, cause, len(found)) for feature in alike]
+            picture = share_map(record, periods, np.ones(len(periods), bool), PEAK, "all frames")
+            group = Finding.of_members(members, record.shape, MAX_GROUP_SHARE)
+            yield replace(group, symptom=MinorFeatures(), maps=(picture,))
 
 
-def _is_dated(record: Record, feature: Feature) -> bool:
-    return feature.history.span != (0, len(record) - 1)
+def _with_causes(context: Context, periods: Periods) -> Iterator[tuple[Feature, Cause]]:
+    """The shadows, the longest-lasting first, and then all other features."""
+    record = context.record
+    if is_like_radar(record):
+        frames_of_a_rain = max(RAIN_SECONDS / record.time.step, 1) if record.time.dated else record.dwell
+        for window in reversed([*periods.windows(SHADOW_FRAMES)]):
+            counts = periods.total(window)
+            for piece in shadows(counts[JUDGED], counts[ECHO], frames_of_a_rain):
+                if -piece.score > context.threshold:
+                    yield feature_of(periods, "patch", piece), "blockage"
+    for feature in features(record, periods, context.threshold):
+        yield feature, cause_of(record, feature, _is_dated(context, periods, feature))
 
 
-def _finding(record: Record, feature: Feature, place: int) -> Finding:
+def _known_cells(context: Context) -> np.ndarray:
+    """The cells around the features that earlier checks found, and along the sides of a part that was lost."""
+    known = np.zeros(context.record.shape, bool)
+    for fault in context.faults:
+        for member in fault.members or [fault]:
+            if member.box and member.cells is not None:
+                _claim(known, Piece(member.box, member.cells, 0))
+            elif member.box and member.cause == "zeroed" and member.kind in ("break", "code"):
+                known[member.box.padded(CLAIM, CLAIM, known.shape).cells] = True
+    return known
+
+
+def _claim(known: np.ndarray, piece: Piece) -> None:
+    wide = piece.with_margin(CLAIM, known.shape)
+    known[wide.box.cells] |= grown(wide.cells, CLAIM)
+
+
+def _is_pixel(feature: Feature) -> bool:
+    return feature.shape == "spot" and feature.piece.cells.sum() <= MAX_PIXEL
+
+
+def _is_dated(context: Context, periods: Periods, feature: Feature) -> bool:
+    """Whether it begins or ends by itself. A change of the whole grid also changes how its geography shows."""
+    first, last = feature.history.span
+    dates = [frame for frame in (first, last + 1) if 0 < frame < len(context.record)]
+    changes = np.array(context.lasting_changes)
+    return any(not np.any(np.abs(changes - date) <= periods.lengths.max()) for date in dates)
+
+
+def _finding(context: Context, periods: Periods, feature: Feature, cause: Cause, place: int) -> Finding:
     first, last = feature.history.span
     return Finding(
         kind="fixed",
@@ -90,36 +148,22 @@ def _finding(record: Record, feature: Feature, place: int) -> Finding:
         last=last,
         score=feature.score,
         measure="echoes" if feature.shape == "patch" else "peaks",
-        symptom=FixedFeature(feature.shape, feature.piece.score > 0, _is_dated(record, feature), place),
+        symptom=FixedFeature(feature.shape, feature.piece.score > 0, _is_dated(context, periods, feature), place),
+        cause=cause,
+        confirmed=cause != "unknown",
         size=int(feature.piece.cells.sum()),
         box=feature.piece.box,
         cells=feature.piece.cells,
+        share=max(feature.echo_share - feature.echo_share_around, 0),
     )
 
 
-def _with_pictures(record: Record, periods: Periods, feature: Feature, place: int) -> Finding:
+def _with_pictures(context: Context, periods: Periods, feature: Feature, cause: Cause, place: int) -> Finding:
     return replace(
-        _finding(record, feature, place),
-        example=example_frame(record, feature),
-        maps=feature_maps(record, periods, feature),
+        _finding(context, periods, feature, cause, place),
+        example=example_frame(context.record, feature),
+        maps=feature_maps(context.record, periods, feature),
         history=history_series(feature) if len(periods) >= MIN_PERIODS else None,
-    )
-
-
-def _group(record: Record, periods: Periods, members: tuple[Finding, ...]) -> Finding:
-    box = functools.reduce(Box.joined, [member.box for member in members if member.box])
-    all_periods = np.ones(len(periods), bool)
-    return Finding(
-        kind="fixed",
-        first=min(member.first for member in members),
-        last=max(member.last for member in members),
-        score=max(member.score for member in members),
-        measure="peaks",
-        symptom=MinorFeatures(),
-        size=sum(member.size for member in members),
-        box=None if box.is_most_of(record.shape, MAX_GROUP_SHARE) else box,
-        members=members,
-        maps=(share_map(record, periods, all_periods, PEAK, "all frames"),),
     )
 
 
@@ -140,4 +184,6 @@ def caveat(context: Context) -> str | None:
     return None
 
 
-CHECK = Check("fixed_features", find_fixed_features, reach=None, why_not=why_not, caveat=caveat)
+CHECK = Check(
+    "fixed_features", find_fixed_features, reach=None, why_not=why_not, caveat=caveat, subject="fixed features"
+)

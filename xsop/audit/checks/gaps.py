@@ -44,7 +44,9 @@ def find_gaps(context: Context) -> Iterator[Finding]:
     for pace in _slower_paces(is_gap, multiples):
         is_gap[pace] = False
         ends = np.sort(order[[pace[0], pace[-1] + 1]])
-        yield Finding.of_frames("gap", ends, symptom=SlowerPace(float(np.median(steps[pace]))))
+        missing = int(np.sum(multiples[pace] - 1))
+        slower = SlowerPace(float(np.median(steps[pace])))
+        yield Finding.of_frames("gap", ends, symptom=slower, cause="missing", confirmed=True, size=missing)
 
     in_faulty_files = _frames_in_faulty_files(context, order)
     for step in np.flatnonzero(is_gap).tolist():
@@ -92,6 +94,7 @@ def _gap(time: Timeline, before: int, after: int, missing: int) -> Finding:
         last=max(before, after),
         symptom=Gap(before, after),
         cause="missing",
+        confirmed=True,
         size=missing,
         span=(start, end),
     )
@@ -113,4 +116,6 @@ def caveat(context: Context) -> str | None:
     return f"The frames come at no steady pace, so only gaps of over {longest} are listed."
 
 
-CHECK = Check("gaps", find_gaps, reach=STEPS_OF_A_PACE, why_not=why_not, caveat=caveat, each_slice=False)
+CHECK = Check(
+    "gaps", find_gaps, reach=STEPS_OF_A_PACE, why_not=why_not, caveat=caveat, each_slice=False, subject="gaps"
+)

@@ -150,4 +150,11 @@ def caveat(context: Context) -> str | None:
     return None
 
 
-CHECK = Check("jumps", find_jumps, reach=NEARBY_FRAMES, why_not=why_not, caveat=caveat)
+CHECK = Check(
+    "jumps",
+    find_jumps,
+    reach=NEARBY_FRAMES,
+    why_not=why_not,
+    caveat=caveat,
+    subject="odd frames and breaks in the structure",
+)

@@ -42,17 +42,22 @@ def _lines_along(context: Context, patch: str, full_length: int) -> Iterator[Fin
     odd = scores > context.threshold
     odd &= lengths >= max(MIN_CELLS, MIN_SHARE * full_length)
     odd &= lengths > BEYOND_USUAL * usual
+    # A line of echoes along a ray is a spoke.
+    sweep = record.sweep
+    is_ray = sweep is not None and (sweep.azimuth == record.info.grid.y_dim) == (patch == "row")
     for spell in runs(odd):
         for frames in record.split_by_place(patch, spell):
             if context.ordinary.faulty[frames].all():
                 continue
             worst = int(frames[np.argmax(scores[frames])])
             yield Finding.of_frames(
-                "frame",
+                "cells" if is_ray else "frame",
                 frames,
                 score=float(scores[worst]),
                 measure=patch,
                 symptom=ScanLine(),
+                cause="spoke" if is_ray else "striped",
+                confirmed=True,
                 box=record.patch_box(patch, frames),
                 example=worst,
             )

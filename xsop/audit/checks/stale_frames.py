@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsop.audit.checks.base import Check, Context
+from xsop.audit.checks.running_totals import RunningTotals
 from xsop.results.audit import Finding
 from xsop.results.timeline import runs
 
@@ -23,11 +24,13 @@ def find_stale_frames(context: Context) -> Iterator[Finding]:
     """A finding for each run of them, or one for all if the product repeats its frames by habit."""
     record = context.record
     has_new_time = context.time.steps != 0  # a repeated time has its own finding
-    spells = runs(record.stale & has_new_time)
+    spells = runs(record.stale & has_new_time & ~context.frames_of(RunningTotals))
     if is_habit(len(spells), record.stale, record.structured):
         spells = [np.flatnonzero(record.stale)]
     for frames in spells:
-        yield Finding.of_frames("repeat", frames, measure="persistence", symptom=Stale(), cause="stale", frames=frames)
+        yield Finding.of_frames(
+            "repeat", frames, measure="persistence", symptom=Stale(), cause="stale", confirmed=True, frames=frames
+        )
 
 
 def is_habit(spell_count: int, repeats: np.ndarray, judged: np.ndarray) -> bool:

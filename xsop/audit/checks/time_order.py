@@ -31,9 +31,11 @@ def find_disorder(context: Context) -> Iterator[Finding]:
     goes_back = np.diff(ticks, prepend=ticks[0]) < 0
 
     for frames in runs(repeated):
-        yield Finding.of_frames("file", frames, symptom=RepeatedTime(), cause="mistimed")
+        yield Finding.of_frames("file", frames, symptom=RepeatedTime(), cause="mistimed", confirmed=True)
     for frames in runs(goes_back & ~repeated):
-        yield Finding.of_frames("file", frames, symptom=TimeGoesBack(), cause="mistimed", frames=NO_FRAMES)
+        yield Finding.of_frames(
+            "file", frames, symptom=TimeGoesBack(), cause="mistimed", confirmed=True, frames=NO_FRAMES
+        )
 
 
 CHECK = Check("time_order", find_disorder, reach=None, each_slice=False)

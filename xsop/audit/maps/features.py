@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from xsop.audit.maps.history import History
-from xsop.audit.maps.lines import straight_lines
+from xsop.audit.maps.lines import as_hill, straight_lines
 from xsop.audit.maps.patches import patches
 from xsop.audit.maps.periods import ECHO, JUDGED, PEAK, PIT, Periods
 from xsop.audit.maps.relief import relief
 from xsop.audit.maps.shapes import Piece, groups, grown, main_axes
+from xsop.audit.measure.variables import STORED_MARKS
 from xsop.audit.series.record import Record
-from xsop.kernels.audit.counts import MARKS
 from xsop.results.timeline import DAY
 
 Shape = Literal["line", "patch", "spot"]
@@ -57,6 +57,8 @@ class Feature:
     history: History
     is_lumpy: bool  # a few of its cells hold most of its counts
     is_coastal: bool  # most of its cells lie beside ones that never hold data
+    echo_share: float  # of the frames in which it is there, those in which its cells are above the lowest value
+    echo_share_around: float
 
     @property
     def score(self) -> float:
@@ -86,16 +88,20 @@ class Sighting(NamedTuple):
 def features(record: Record, periods: Periods, threshold: float) -> Iterator[Feature]:
     """All that scores above the threshold in some run of periods, and outlasts the weather."""
     greatest_heights = np.zeros(record.shape, np.float32)
-    lines = []
+    lines: list[Sighting] = []
+    hills: list[Sighting] = []
     for window in periods.windows(WINDOW_FRAMES):
         counts = periods.total(window)
         heights = relief(counts[JUDGED], counts[PEAK], counts[PIT])
         np.copyto(greatest_heights, heights, where=np.abs(heights) > np.abs(greatest_heights))
-        lines += [Sighting(piece, window) for piece in straight_lines(heights, threshold)]
+        for line in straight_lines(heights, threshold):
+            hill = as_hill(heights, line)
+            (hills if hill else lines).append(Sighting(hill or line, window))
 
     # The larger shapes go first, since their cells would pass for spots too.
     catalogue = _Catalogue(periods, record.dwell)
     yield from catalogue.take("patch", list(_patches(record, periods, threshold)))
+    yield from catalogue.take("spot", hills)
     yield from catalogue.take("line", lines)
     spots = groups(greatest_heights * (catalogue.claimed == 0), threshold)
     always = slice(0, len(periods))
@@ -131,7 +137,7 @@ class _Catalogue:
             seen = _period_bits(window.start, window.stop)
             if self._claimed_share(piece, seen) > CLAIMED_IN_WINDOW:
                 continue
-            feature = _feature(self.periods, shape, piece)
+            feature = feature_of(self.periods, shape, piece)
             if not feature.history.outlasts_weather(self.dwell):
                 continue
             if shape == "line" and feature.is_lumpy:
@@ -142,7 +148,7 @@ class _Catalogue:
             if continued:
                 other = continued[0]
                 points = np.concatenate([piece.points, other.piece.points])
-                feature = _feature(self.periods, shape, Piece.of(points, other.piece.score))
+                feature = feature_of(self.periods, shape, Piece.of(points, other.piece.score))
                 taken[taken.index(other)] = feature
             elif self._claimed_share(piece, seen | _period_bits(best, best + 1)) > CLAIMED_AT_BEST:
                 continue
@@ -185,7 +191,7 @@ def _continues(line: Feature, other: Feature) -> bool:
     return bool(variances[0] < MAX_LINE_VARIANCE and gaps.max() <= MAX_LINE_GAP)
 
 
-def _feature(periods: Periods, shape: Shape, piece: Piece) -> Feature:
+def feature_of(periods: Periods, shape: Shape, piece: Piece) -> Feature:
     """The feature with its history: its own counts in each period, against those of the cells around it."""
     margin = RING
     if shape == "patch":
@@ -206,18 +212,24 @@ def _feature(periods: Periods, shape: Shape, piece: Piece) -> Feature:
     weak_counts = np.sort(counts)[: int(WEAK_CELLS * len(counts))]
     never_judged = ~maps[:, JUDGED].any(axis=0) & ~periods.rim[wide.box.cells]
     near_coast = grown(never_judged, COAST_DISTANCE)
+    history = _history(periods, maps[..., own], maps[..., ring], weights, is_patch=shape == "patch")
+    first, last = history.span
+    during = maps[(periods.bounds[1:] > first) & (periods.bounds[:-1] <= last)].sum(axis=0, dtype=float)
+    echo_shares = [during[ECHO, cells].sum() / max(during[JUDGED, cells].sum(), 1) for cells in (own, ring)]
     return Feature(
         shape,
         piece,
-        history=_history(periods, maps[..., own], maps[..., ring], weights, is_patch=shape == "patch"),
+        history,
         is_lumpy=bool(weak_counts.sum() < WEAK_COUNTS * counts.sum()),
         is_coastal=bool(near_coast[own].mean() > 0.5),
+        echo_share=echo_shares[0],
+        echo_share_around=echo_shares[1],
     )
 
 
 def _mark_weights(shape: Shape, piece: Piece) -> np.ndarray:
     """How each mark counts towards a feature: echoes for a patch, and otherwise peaks less pits."""
-    weights = np.zeros(len(MARKS))
+    weights = np.zeros(len(STORED_MARKS))
     if shape == "patch":
         weights[ECHO] = 1
     else:
@@ -234,10 +246,9 @@ def _history(periods: Periods, own: np.ndarray, around: np.ndarray, weights: np.
     cases = own[JUDGED]
     if is_patch:
         cases = cases / (cell_count / CASES_IN_A_PATCH)
-    with np.errstate(all="ignore"):  # in some periods the cells were never judged
-        own_rates = own / own[JUDGED]
-        rates_around = np.nan_to_num(around / around[JUDGED])
-        strength = np.nan_to_num(weights @ (own_rates - rates_around))
-        activity = np.abs(weights) @ rates_around
-        noise = NOISE_FACTOR * np.sqrt((activity + 1 / cases) / cases)
+    own_rates = own / own[JUDGED]
+    rates_around = np.nan_to_num(around / around[JUDGED])
+    strength = np.nan_to_num(weights @ (own_rates - rates_around))
+    activity = np.abs(weights) @ rates_around
+    noise = NOISE_FACTOR * np.sqrt((activity + 1 / cases) / cases)
     return History(periods.bounds, strength, noise, activity, is_share=is_patch)

@@ -7,6 +7,7 @@ import numpy as np
 
 from xsop.audit.maps.relief import block_quantiles
 from xsop.audit.maps.shapes import Piece, main_axes
+from xsop.audit.series.steps import best_run
 
 # The relief is summed along short lines in all directions, and along long ones in the rows and columns, where
 # the faint stripes of a detector lie. The lengths are powers of 2, since the sums are made by doubling.
@@ -25,6 +26,7 @@ HALF_WIDTH = 2.5  # cells on each side of a line that belong to it
 # Cells this near to a line are used up with it: those that look alike, and any others.
 SHADOW_OF_ALIKE = 5
 SHADOW_OF_ANY = 3
+SECOND_ARM = 0.7  # of a line's height
 MIN_CELLS = 8
 MIN_LENGTH = 10  # cells; anything shorter is a spot
 
@@ -51,7 +53,43 @@ def straight_lines(heights: np.ndarray, threshold: float) -> Iterator[Piece]:
         members, length, used = _follow(candidates, free, seed)
         free &= ~used
         if len(members) >= MIN_CELLS and length >= MIN_LENGTH:
-            yield Piece.of(candidates.points[members], candidates.scores[seed])
+            yield _crest_of(heights, Piece.of(candidates.points[members], candidates.scores[seed]))
+
+
+def _crest_of(heights: np.ndarray, line: Piece) -> Piece:
+    """A strong ridge makes troughs of the cells beside it, and lends its sums to cells beyond its ends.
+
+    Gives that ridge, cell by cell, if one runs along the line.
+    """
+    _, direction = main_axes(line.points)
+    wide = line.with_margin(LINE // 2, heights.shape)
+    points = np.argwhere(heights[wide.box.cells] > MAX_HEIGHT) + np.array([wide.box.top, wide.box.left])
+    along, across = _turned(points - line.points.mean(axis=0), np.arctan2(*direction))
+    is_near = across <= SHADOW_OF_ANY + 1
+    if is_near.sum() < MIN_CELLS:
+        return line
+    steps = np.round(along[is_near] - along[is_near].min()).astype(int)
+    run = best_run((np.bincount(steps) > 0) - 1 / 2)
+    is_crest = (steps >= run.start) & (steps < run.stop)
+    is_higher = heights[*points[is_near][is_crest].T].mean() > np.abs(heights[*line.points.T]).mean()
+    if 2 * (run.stop - run.start) < max(line.box.shape) or not is_higher:
+        return line
+    return Piece.of(points[is_near][is_crest], abs(line.score))
+
+
+def as_hill(heights: np.ndarray, line: Piece) -> Piece | None:
+    """A round hill is a peak along one row and one column. Gives that cross, if a line is only one of its arms."""
+    rows, columns = line.box.shape
+    if max(rows, columns) > LINE or min(rows, columns) > 2 * HALF_WIDTH or line.score < 0:
+        return None
+    points = line.points
+    across = np.array([1, 0] if columns > rows else [0, 1])
+    offsets = np.arange(-(max(rows, columns) // 3), max(rows, columns) // 3 + 1)
+    arms = np.clip(points[:, None] + offsets[:, None] * across, 0, np.array(heights.shape) - 1)
+    arm_heights = heights[arms[..., 0], arms[..., 1]].mean(axis=1)
+    if arm_heights.max() < SECOND_ARM * heights[*points.T].mean():
+        return None
+    return Piece.of(np.concatenate([points, arms[np.argmax(arm_heights)]]), line.score)
 
 
 def _candidates(heights: np.ndarray, threshold: float) -> _Candidates:
@@ -110,11 +148,7 @@ def _doubled_sums(values: np.ndarray, stride: int, angle: float, length: int) ->
         down, right = np.round(reach * step)
         offset = int(down * stride + right)
         values = values[: -abs(offset)] + values[abs(offset) :]
-        middle += down / 2, right / 2
-        if offset < 0:
-            # The true middle lies at -offset. As it is, a line that runs nearly along -x has its ends placed up to
-            # 14 cells off. Correcting that moves the boxes of reported features.
-            middle += 0, offset
+        middle += np.sign(offset) * np.array([down, right]) / 2
         reach *= 2
     return values, middle
 

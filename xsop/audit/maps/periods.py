@@ -12,6 +12,7 @@ from xsop.kernels.audit.counts import MARKS
 # The positions of the marks. A cell is judged where its neighbours hold data, and an echo is above the lowest value.
 JUDGED, PEAK, PIT, ECHO = (MARKS.index(mark) for mark in ("judged", "peak", "pit", "echo"))
 
+MAX_SPOILT = 0.2  # of its frames; a frozen shower then looks like clutter that comes and goes
 RIM = 2  # cells along the grid's edge, which lack the neighbours to be judged
 WINDOW_GROWTH = 4  # each kind of window is this many times as long as the one before
 MIN_WINDOWS = 1.5  # must fit into the archive; a longer window differs too little from the whole
@@ -29,16 +30,23 @@ class Periods:
     """The maps (period, mark, y, x) that the record's frames touch, and the frames at which they start and end."""
 
     maps: np.ndarray
+    still: np.ndarray  # (period, y, x): the frames in which a cell was an echo, and the same as before
     bounds: np.ndarray
 
     @classmethod
-    def of(cls, record: Record) -> "Periods":
-        """Those of a record, which may be a part of the audit."""
+    def of(cls, record: Record, spoilt: np.ndarray) -> "Periods":
+        """Those of a record, which may be a part of the audit. One with many ``spoilt`` frames counts as not judged."""
         used, starts = used_periods(record)
+        bounds = np.append(np.sort(starts), len(record))
         maps = record["maps"]
-        if len(used) < len(maps):
+        still = record["still_maps"]
+        is_spoilt = np.add.reduceat(spoilt, bounds[:-1], dtype=int) > MAX_SPOILT * np.diff(bounds)
+        if len(used) < len(maps) or is_spoilt.any():
             maps = maps[used]
-        return cls(maps, np.append(np.sort(starts), len(record)))
+            still = still[used]
+            maps[is_spoilt] = 0
+            still[is_spoilt] = 0
+        return cls(maps, still, bounds)
 
     def __len__(self) -> int:
         return len(self.maps)

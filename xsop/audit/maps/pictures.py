@@ -43,6 +43,14 @@ def share_map(record: Record, periods: Periods, chosen: np.ndarray, mark: int, t
     return xr.DataArray(percent, dims=(grid.y_dim, grid.x_dim), attrs=attrs)
 
 
+def still_map(record: Record, periods: Periods) -> xr.DataArray:
+    """The percentage of frames in which each cell kept its value, in the period in which that is highest."""
+    percent = 100 * np.max(periods.still / periods.lengths[:, None, None].astype(np.float32), axis=0)
+    grid = record.info.grid
+    attrs = {"long_name": "cells that do not change", "units": "% of frames"}
+    return xr.DataArray(percent, dims=(grid.y_dim, grid.x_dim), attrs=attrs)
+
+
 def history_series(feature: Feature) -> xr.DataArray:
     """A feature's signed strength in each period, along the periods' first frames."""
     history = feature.history

@@ -61,3 +61,11 @@ def main_axes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The variances of points across and along their longest direction, and that direction as (down, right)."""
     variances, directions = np.linalg.eigh(np.cov(points.T))
     return variances, directions[:, 1]
+
+
+def distances_to_lines(points: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """From each point (first axis) to each stretch of line, which is given as (end, row or column)."""
+    offsets = points[:, None] - lines[:, 0]
+    ways = lines[:, 1] - lines[:, 0]
+    along = np.sum(offsets * ways, axis=-1) / np.maximum(np.sum(ways**2, axis=-1), 1)
+    return np.linalg.norm(offsets - np.clip(along, 0, 1)[..., None] * ways, axis=-1)

@@ -9,15 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from xsop.audit.measure.measures import GROUPS, HISTORY, NAMES, RECIPES, tile_size
+from xsop.audit.measure.portraits import OUTSIDE_PARTS, outside_values, portraits
 from xsop.cube.missing import MissingRule
 from xsop.kernels.audit import counts as kernel
 from xsop.kernels.audit.contrasts import SIDE, contrast_frames, regions_along
-from xsop.kernels.audit.counts import MARKS, OWN_TALLIES, TALLIES, Counted, add_marks, count_frames, sum_marks
+from xsop.kernels.audit.counts import MARKS, OWN_TALLIES, STILL, TALLIES, add_marks, sum_marks
+from xsop.kernels.audit.frames import Layout, Measured, empty_measures, measure_frames
 from xsop.kernels.audit.planes import FIGURES
 from xsop.kernels.splitmix import mix
 
-# The kernel's patches but for "cells", and the tiles that have structure and did not change.
-PATCHES = (*kernel.PATCHES[1:], "frozen")
+# The kernel's patches that have a box, and the tiles that have structure and did not change.
+PATCHES = (*kernel.PATCHES[kernel.LOWEST : kernel.KEPT], "frozen")
 PATCH_PARTS = ("size", "top", "bottom", "left", "right")
 STEPS_PER_UNIT = 100  # contrasts are stored as whole numbers of this many times their inverse hyperbolic sine
 
@@ -25,23 +27,22 @@ FROZEN_PAIRS = 16  # of unequal neighbours along each axis, for a tile to have s
 SHORTEST_PERIOD = 32  # frames; in fewer, the counts of a cell say little
 # The maps have as many periods as fit into this many bytes, but enough to date a feature, and few enough that a
 # 32-bit word has a bit for each.
-MAX_MAP_BYTES = 2**27
+MAX_MAP_BYTES = 5 * 2**25
 MIN_PERIODS = 4
 MAX_PERIODS = 24
 WIDEST_CELL = 8  # bytes; the kernel cannot compare wider numbers
 
-_BETWEEN_FRAMES = [kernel.PATCHES.index("lost"), kernel.PATCHES.index("gained")]
+_BETWEEN_FRAMES = [kernel.PATCHES.index(patch) for patch in ("lost", "gained", "kept")]
 _NO_CODES = np.empty((0, 2))  # ranges of stored values that mean "missing"; decoded cells have NaN instead
 
 Marks = dict[int, np.ndarray]  # the kernel's counts for each cell, by period
 
 
 class Counts(NamedTuple):
-    """Frames that have been counted. Figures are in physical units."""
+    """Frames that have been counted."""
 
     tiles: np.ndarray
-    patches: np.ndarray
-    figures: np.ndarray
+    own: dict[str, np.ndarray]  # the variables that need no tiles
     marks: Marks
 
 
@@ -81,6 +82,7 @@ class Counter:
         """Count the frames from ``position`` on. The frame ``before`` is in physical units if ``resumed``."""
         # Stored numbers have the order of the physical ones unless the scale is negative, so they need no decoding.
         as_stored = self.cells.scale > 0 and block.itemsize <= WIDEST_CELL and not np.ma.isMaskedArray(block)
+        layout = self._layout(as_stored)
         values, codes = self._comparable(block, as_stored)
         previous = None
         if before is not None and not resumed:
@@ -89,19 +91,29 @@ class Counter:
         # The marks are kept by period, so count each period's frames apart.
         next_period = self.period - position % self.period
         bounds = [0, *range(next_period, len(block), self.period), len(block)]
-        parts = []
+        measured = empty_measures(len(block), self.shape, layout.tile)
+        marks = {}
         for start, stop in pairwise(bounds):
-            counted = self._count(values[start:stop], previous, codes)
-            marks = {(position + start) // self.period: counted.marks}
-            parts.append(Counts(counted.tiles, counted.patches, counted.figures, marks))
+            part = Measured(*(array[start:stop] for array in measured))
+            marks[(position + start) // self.period] = measure_frames(values[start:stop], previous, codes, layout, part)
             previous = values[stop - 1]
-        counts = join(*parts)
 
-        if as_stored:
-            counts.figures[:] = counts.figures * self.cells.scale + self.cells.offset
         if resumed and before is not None:
-            self._compare_first_frame(counts, block, before)
-        return counts
+            period = position // self.period
+            marks[period] = sum_marks(marks[period], self._compare_first_frame(measured, block, before))
+        own = _own_variables(measured, layout) | {"outside": outside_values(block, self.cells)}
+        return Counts(measured.tiles, own, marks)
+
+    def no_counts(self) -> Counts:
+        """The counts of no frames, without compiling a kernel."""
+        layout = self._layout(as_stored=False)
+        measured = empty_measures(0, self.shape, layout.tile)
+        outside = np.zeros((0, len(OUTSIDE_PARTS)), np.float32)
+        return Counts(measured.tiles, _own_variables(measured, layout) | {"outside": outside}, {})
+
+    def _layout(self, as_stored: bool) -> Layout:
+        packing = (self.cells.scale, self.cells.offset) if as_stored else ()
+        return Layout(tile_size(self.shape), self.ring, *packing)
 
     def _comparable(self, cells: np.ndarray, as_stored: bool) -> tuple[np.ndarray, np.ndarray]:
         """The cells as the kernel compares them, and the ranges of their codes for missing values."""
@@ -109,14 +121,21 @@ class Counter:
             return self.cells.ordered(cells)
         return self.cells.as_float(cells), _NO_CODES
 
-    def _compare_first_frame(self, counts: Counts, block: np.ndarray, before: np.ndarray) -> None:
-        """Fill in what depends on the frame before, which a stored audit keeps only in physical units."""
-        again = self._count(self.cells.as_float(block[:1]), before, _NO_CODES)
-        counts.tiles[0, OWN_TALLIES:] = again.tiles[0, OWN_TALLIES:]
-        counts.patches[0, _BETWEEN_FRAMES] = again.patches[0, _BETWEEN_FRAMES]
+    def _compare_first_frame(self, measured: Measured, block: np.ndarray, before: np.ndarray) -> np.ndarray:
+        """Fill in what depends on the frame before, which a stored audit keeps only in physical units.
 
-    def _count(self, values: np.ndarray, before: np.ndarray | None, codes: np.ndarray) -> Counted:
-        return count_frames(values, before, codes, tile_size(self.shape), self.ring)
+        Gives the marks that were lacking for the same reason.
+        """
+        layout = self._layout(as_stored=False)
+        again = empty_measures(1, self.shape, layout.tile)
+        marks = measure_frames(self.cells.as_float(block[:1]), before, _NO_CODES, layout, again)
+        measured.tiles[0, OWN_TALLIES:] = again.tiles[0, OWN_TALLIES:]
+        measured.patches[0, _BETWEEN_FRAMES] = again.patches[0, _BETWEEN_FRAMES]
+        measured.amplitudes[0] = again.amplitudes[0]
+        measured.motion[0] = again.motion[0]
+        measured.lines[0] = again.lines[0]
+        marks[..., :STILL] = 0
+        return marks
 
     def variables(self, counts: Counts, history: np.ndarray) -> dict[str, np.ndarray]:
         """The variables along time. ``history`` holds the tiles of the frames just before."""
@@ -125,13 +144,12 @@ class Counter:
         shares = np.divide(hits, cases, out=np.full(hits.shape, np.nan), where=cases > 0)
         frozen = self._frozen(counts.tiles)
         return {
-            "n_cells": counts.patches[:, 0, 0].copy(),
-            **dict(zip(FIGURES, counts.figures.T, strict=True)),
+            **counts.own,
             **dict(zip(NAMES, shares.astype(np.float32).T, strict=True)),
             "checksum": _checksum(counts.tiles[:, :OWN_TALLIES]),
             "active": _by_region(_tally(counts.tiles, "active")),
             "n_cases": cases.astype(np.int32),
-            "patches": np.concatenate([counts.patches[:, 1:], frozen[:, None]], axis=1),
+            "patches": np.concatenate([counts.own["patches"], frozen[:, None]], axis=1),
             "contrasts": _contrasts(counts.tiles, history),
         }
 
@@ -157,6 +175,26 @@ class Counter:
         if marks is not None:
             add_marks(marks, total[0])
         return total
+
+
+def _own_variables(measured: Measured, layout: Layout) -> dict[str, np.ndarray]:
+    """The variables that need no tiles, in physical units."""
+    figures = measured.figures * layout.scale + layout.offset
+    spikes = measured.spikes
+    spikes[..., :2] *= layout.scale  # the jump and the value
+    spikes[..., 1] += layout.offset * (spikes[..., 0] > 0)
+    with np.errstate(over="ignore"):
+        spikes = spikes.astype(np.float32)
+    return {
+        "n_cells": measured.patches[:, kernel.CELLS, 0].copy(),
+        "n_kept": measured.patches[:, kernel.KEPT, 0].copy(),
+        "patches": measured.patches[:, kernel.LOWEST : kernel.KEPT],
+        **dict(zip(FIGURES, figures.T, strict=True)),
+        **portraits(measured, lowest=figures[:, 0]),
+        "spikes": spikes,
+        "motion": measured.motion,
+        "lines": measured.lines,
+    }
 
 
 def _tally(tiles: np.ndarray, name: str) -> np.ndarray:
@@ -201,8 +239,7 @@ def join(*parts: Counts) -> Counts:
         return parts[0]
     return Counts(
         tiles=np.concatenate([part.tiles for part in parts]),
-        patches=np.concatenate([part.patches for part in parts]),
-        figures=np.concatenate([part.figures for part in parts]),
+        own={name: np.concatenate([part.own[name] for part in parts]) for name in parts[0].own},
         marks=join_marks([part.marks for part in parts]),
     )
 

@@ -14,27 +14,31 @@ from xsop.audit.measure.blocks import Counter, period_length
 from xsop.audit.measure.graph import Start, measure
 from xsop.audit.measure.measures import HISTORY
 from xsop.audit.measure.tasks import Array
+from xsop.audit.measure.upgrade import is_outdated, upgraded
 from xsop.audit.measure.variables import (
     ALL_VARIABLES,
     ALONG_TIME,
     COMPRESSED,
     FOR_APPENDING,
+    FRAME_FORMAT_ATTRS,
     MAPS_ATTRS,
     OWN_DIMS,
+    SINCE_FORMAT_2,
+    STILL_ATTRS,
     TILE_DIMS,
 )
 from xsop.cube.axes import time_coordinate
 from xsop.cube.blockwise import regular, whole_frames
 from xsop.cube.earth import sweep_of
 from xsop.cube.frames import Frames, as_frames
-from xsop.cube.metadata import check_free, from_attrs, own_coords, placed, to_attrs
+from xsop.cube.metadata import AUDIT_FORMAT, check_free, from_attrs, own_coords, placed, to_attrs
 from xsop.cube.missing import check_missing
 from xsop.cube.times import in_memory
+from xsop.kernels.audit.counts import STILL
 from xsop.kernels.audit.planes import FIGURES
 from xsop.options import Missing, Valid, take_over
 from xsop.patterns.options import GridInfo, Selection
 
-FORMAT = 1
 OWN = ("n_cells", "checksum", *FIGURES)  # each depends on one frame alone
 
 # Rays go all the way round if they span more than this many degrees; a few may be missing. With fewer rays than
@@ -60,9 +64,10 @@ class AuditInfo:
         """Those of a stored audit. Anything else is refused."""
         if not isinstance(audit, xr.Dataset) or audit.attrs.get("xsop_kind") != "audit":
             raise ValueError("This is not an audit. Make one with .sop.audit(), and keep its attributes.")
-        if int(audit.attrs.get("xsop_format", FORMAT)) > FORMAT:
+        if int(audit.attrs.get("xsop_format", AUDIT_FORMAT)) > AUDIT_FORMAT:
             raise ValueError(f"This audit is from xsop {audit.attrs.get('xsop_version')}. Upgrade xsop to read it.")
-        lost = [name for name in ALL_VARIABLES if name not in audit]
+        not_due = SINCE_FORMAT_2 if is_outdated(audit) else ()
+        lost = [name for name in ALL_VARIABLES if name not in audit and name not in not_due]
         if lost:
             raise ValueError(f"This audit has lost its variable {lost[0]!r}. Pass it whole.")
         settings = from_attrs(audit.attrs)
@@ -90,6 +95,7 @@ def audit(
     selection = Selection(var, time, y, x)
     if resume is not None:
         earlier = AuditInfo.of(resume)
+        resume = upgraded(resume)
         rules = take_over(rules, {"missing": earlier.missing, "valid": earlier.valid}, _EARLIER)
         selection = selection.or_recorded(earlier.grid, cube)
 
@@ -107,7 +113,7 @@ def audit(
         "no_echo": frames.data.attrs.get("no_echo"),
     }
     result = _measured(frames, resume)
-    return placed(result.assign_attrs(to_attrs(settings), xsop_format=FORMAT))
+    return placed(result.assign_attrs(to_attrs(settings), xsop_format=AUDIT_FORMAT))
 
 
 def rewind(stored: xr.Dataset, frame: int, read: Callable[[int, int], xr.DataArray]) -> tuple[int, xr.Dataset | None]:
@@ -152,7 +158,7 @@ def _along_time(frames: Frames, may_be_empty: bool) -> Frames:
         if undated.size:
             raise ValueError(f"Frame {undated[0]} (from 0) has no {time}. Give it one, or drop that frame.")
     check_free(OWN_DIMS, data.dims)
-    return replace(frames, data=data.drop_vars([*ALONG_TIME, *OWN_DIMS], errors="ignore"), time=time)
+    return replace(frames, data=data.drop_vars([*ALL_VARIABLES, *OWN_DIMS], errors="ignore"), time=time)
 
 
 def _check_fit(frames: Frames, new: GridInfo, resume: xr.Dataset, old: GridInfo) -> None:
@@ -216,7 +222,9 @@ def _labelled(arrays: dict[str, Array], frames: Frames, data: xr.DataArray, peri
         variables[name] = xr.Variable((time, *further, *layout.dims), arrays[name], attrs)
     variables |= {
         "frame_number": xr.Variable(time, arrays["frame_number"], {"long_name": "frames before this one"}),
-        "maps": xr.Variable(("period", *further, "mark", *grid), arrays["maps"], MAPS_ATTRS),
+        "frame_format": xr.Variable(time, np.full(len(data), AUDIT_FORMAT, np.uint8), FRAME_FORMAT_ATTRS),
+        "maps": xr.Variable(("period", *further, "mark", *grid), arrays["maps"][..., :STILL, :, :], MAPS_ATTRS),
+        "still_maps": xr.Variable(("period", *further, *grid), arrays["maps"][..., STILL, :, :], STILL_ATTRS),
         "period_length": xr.Variable((), np.int64(period), {"long_name": "frames in a period of the maps"}),
         "last_frame": xr.Variable((*further, *grid), arrays["last_frame"], {"long_name": "last frame", **units}),
         "last_tiles": xr.Variable((*further, *TILE_DIMS), arrays["last_tiles"], {"long_name": "last counts by tile"}),
@@ -239,7 +247,7 @@ def _start(counter: Counter, position: int, resume: xr.Dataset | None, at: dict[
 
     # If the period has doubled, several stored maps fall into each new one.
     merged = counter.period // int(in_memory(resume["period_length"]))
-    maps = stored("maps")
+    maps = np.concatenate([stored("maps"), stored("still_maps")[:, None]], axis=1)
     by_period = [maps[first : first + merged] for first in range(0, len(maps), merged)]
     return Start(position, stored("last_frame"), stored("last_tiles"), by_period)
 

@@ -13,11 +13,10 @@ import xarray as xr
 from dask.base import tokenize
 from dask.task_spec import TaskRef
 
-from xsop.audit.measure.blocks import PATCH_PARTS, Counter, Counts, Marks, history_after, join, join_marks
+from xsop.audit.measure.blocks import Counter, Counts, Marks, history_after, join, join_marks
 from xsop.audit.measure.measures import HISTORY
 from xsop.audit.measure.tasks import Array, Output, Tasks, only_chunk
-from xsop.kernels.audit.counts import MARKS, PATCHES, sum_marks
-from xsop.kernels.audit.planes import FIGURES
+from xsop.kernels.audit.counts import MARKS, sum_marks
 
 # An unchunked cube is counted in parts of at most this size, so that its copies stay small.
 EAGER_BYTES = 2**27
@@ -52,10 +51,8 @@ def measure(cube: xr.Variable, counter: Counter, start: Start) -> dict[str, Arra
 
 def _empty_variables(counter: Counter) -> dict[str, np.ndarray]:
     """The variables for no frames, without compiling a kernel."""
-    tiles = np.zeros((0, *counter.tile_grid), np.int32)
-    patches = np.zeros((0, len(PATCHES), len(PATCH_PARTS)), np.int32)
-    figures = np.zeros((0, len(FIGURES)))
-    return counter.variables(Counts(tiles, patches, figures, {}), tiles)
+    counts = counter.no_counts()
+    return counter.variables(counts, counts.tiles)
 
 
 def _period_count(counter: Counter, start: Start, frames: int) -> int:

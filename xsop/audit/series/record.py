@@ -9,8 +9,11 @@ import xarray as xr
 from xsop.audit.measure.blocks import PATCHES
 from xsop.audit.measure.dataset import AuditInfo
 from xsop.audit.measure.measures import NAMES
+from xsop.audit.measure.portraits import unpacked
 from xsop.audit.series.seasons import Folding, cycle_foldings, natural_season
 from xsop.cube.earth import Sweep, sweep_of
+from xsop.kernels.audit.rows import blocks_along
+from xsop.kernels.audit.sample import COUNTS, VALUES
 from xsop.results.audit import Box
 from xsop.results.timeline import Timeline
 
@@ -18,6 +21,10 @@ STRUCTURED_SQUARES = 50  # that are not flat, for a frame to count as more than 
 STRUCTURED_SQUARES_OF_TINY_GRID = 6  # a tiny grid needs half of its squares, but at least these
 NEARLY_WHOLE_GRID = 0.9  # a box of this share says nothing about the place
 SAME_PLACE = 4  # cells between two boxes that still count as one place
+
+# A field has dry cells if this share of the cells has the lowest value, in this share of its frames or more.
+DRY_SHARE = 0.15
+DRY_FRAMES = 0.25
 
 MAX_DWELL = 4  # frames
 # Where rain holds a cell for less than the first number of frames, one storm can take the place of another between
@@ -110,6 +117,66 @@ class Record:
         return float(usual) if is_shared and np.isfinite(usual) else None
 
     @functools.cached_property
+    def portrayed(self) -> np.ndarray:
+        """Whether each frame has the measures that test a cause. Those from an audit of format 1 have not."""
+        return self["frame_format"] > 1
+
+    @functools.cached_property
+    def wet_cells(self) -> np.ndarray:
+        """In each frame, the cells above its lowest value."""
+        return self["n_cells"] - self.patch_sizes("lowest")
+
+    @functools.cached_property
+    def has_dry_cells(self) -> bool:
+        """Whether a good part of a usual frame has its lowest value, as in rain, reflectivity or ice."""
+        if not self.structured.any():
+            return False
+        wet_shares = self.wet_cells[self.structured] / self["n_cells"][self.structured]
+        return bool(np.quantile(wet_shares, DRY_FRAMES) < 1 - DRY_SHARE)
+
+    @functools.cached_property
+    def usual_range(self) -> float:
+        """The median range of a frame's values, without its two extremes."""
+        ranges = np.abs(self["next_maximum"] - self["next_minimum"])[self.structured]
+        ranges = ranges[np.isfinite(ranges)]
+        return float(np.median(ranges)) if ranges.size else 0.0
+
+    @property
+    def units(self) -> str:
+        """Those of the variable, or no text."""
+        return str(self.data.attrs.get("units") or "")
+
+    def sample_value(self, name: str) -> np.ndarray:
+        """One of the ``VALUES`` of each frame's sample of cells."""
+        return self["sample_values"][:, VALUES.index(name)].astype(float)
+
+    @functools.cached_property
+    def resolution(self) -> np.ndarray:
+        """In each frame, the smallest difference between two values, as far as the sample shows it."""
+        first_step = self["next_minimum"] - self["minimum"]
+        return np.minimum(self.sample_value("resolution"), np.where(first_step > 0, first_step, np.inf))
+
+    def sample_count(self, name: str) -> np.ndarray:
+        """One of its ``COUNTS``."""
+        return self["sample_counts"][:, COUNTS.index(name)].astype(int)
+
+    def thumbnails(self, frames: np.ndarray | slice) -> np.ndarray:
+        """The stored bytes (frame, row, column) of some frames. A grid of few cells has fewer blocks."""
+        rows, columns = self.shape
+        return self["thumbnail"][frames, :rows, :columns]
+
+    def block_means(self, frames: np.ndarray | slice) -> np.ndarray:
+        """The thumbnails in physical units."""
+        return unpacked(self.thumbnails(frames), self["thumbnail_range"][frames])
+
+    def box_of_blocks(self, blocks: Box) -> Box:
+        """The cells of some blocks of the thumbnails."""
+        rows, columns = map(blocks_along, self.shape)
+        top, below = np.searchsorted(rows, [blocks.top, blocks.bottom + 1]).tolist()
+        left, beyond = np.searchsorted(columns, [blocks.left, blocks.right + 1]).tolist()
+        return Box(top, below - 1, left, beyond - 1)
+
+    @functools.cached_property
     def dwell(self) -> float:
         """For about how many frames the weather holds a cell, from 1 to MAX_DWELL."""
         weights = self.cases("persistence") + 1e-9  # they must not all be 0
@@ -133,11 +200,11 @@ class Record:
 
     def patch_sizes(self, patch: str) -> np.ndarray:
         """The size of one of the stored ``PATCHES`` in each frame."""
-        return self._patch(patch)[:, 0]
+        return self.patch(patch)[:, 0]
 
     def patch_box(self, patch: str, frames: int | np.ndarray) -> Box | None:
         """The box around a patch in these frames; None if it is empty or spans nearly the whole grid."""
-        rows = np.atleast_2d(self._patch(patch)[frames])
+        rows = np.atleast_2d(self.patch(patch)[frames])
         size, top, bottom, left, right = rows.T
         there = size > 0
         if not there.any():
@@ -153,7 +220,7 @@ class Record:
 
     def split_by_place(self, patch: str, frames: np.ndarray) -> list[np.ndarray]:
         """Consecutive frames, split where the patch jumps to another place."""
-        boxes = self._patch(patch)[frames, 1:]
+        boxes = self.patch(patch)[frames, 1:]
         starts = boxes[:, ::2]  # top and left
         ends = boxes[:, 1::2] + SAME_PLACE  # bottom and right
         moved_on = starts[1:] > ends[:-1]
@@ -161,6 +228,6 @@ class Record:
         jumped = (moved_on | moved_back).any(axis=1)
         return np.split(frames, np.flatnonzero(jumped) + 1)
 
-    def _patch(self, patch: str) -> np.ndarray:
+    def patch(self, patch: str) -> np.ndarray:
         """For each frame: size, top, bottom, left and right."""
         return self["patches"][:, PATCHES.index(patch)]

@@ -29,12 +29,13 @@ SMALLEST_TAIL = 0.025
 LARGEST_TAIL = 0.15
 
 
-def tail_scale(sizes: np.ndarray, usual: float = NORMAL_QUARTILE, reach: int = 1) -> float:
+def tail_scale(sizes: np.ndarray, usual: float = NORMAL_QUARTILE, reach: int = 1, faults: int = 1) -> float:
     """What to divide a series of sizes by; at least 1. NaN marks frames without one.
 
     ``usual`` is their upper quartile where all is well. One fault raises the sizes up to ``reach`` frames away.
+    So many ``faults`` are set aside, so that they cannot hide themselves.
     """
-    sample = _without_greatest(sizes, reach)
+    sample = sizes[_ordinary_places(sizes, reach, faults)]
     if sample.size < 2:
         return UNKNOWN_SCALE
     independent_values = sample.size / max(reach / FRAMES_PER_INDEPENDENT_VALUE, 1)
@@ -53,14 +54,14 @@ def tail_scale(sizes: np.ndarray, usual: float = NORMAL_QUARTILE, reach: int = 1
     return float(scale * margin)
 
 
-def _without_greatest(sizes: np.ndarray, reach: int) -> np.ndarray:
-    """The known sizes, less the greatest and its neighbours, so that one fault cannot hide itself."""
+def _ordinary_places(sizes: np.ndarray, reach: int, faults: int) -> np.ndarray:
+    """Whether each size is known, and lies more than ``reach`` from the few greatest."""
     known = np.isfinite(sizes)
-    if known.any():
-        greatest = int(np.nanargmax(sizes))
+    for _ in range(faults if known.any() else 0):
+        greatest = int(np.argmax(np.where(known, sizes, -1)))
         start = max(greatest - reach, 0)
         known[start : greatest + reach + 1] = False
-    return sizes[known]
+    return known
 
 
 def _bulk(sample: np.ndarray) -> np.ndarray:

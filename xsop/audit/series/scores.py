@@ -90,6 +90,12 @@ class Scores:
         """A measure's scores from one frame to the next, as (scope, frame)."""
         return self.values[NAMES.index(measure), JUMP]
 
+    def steps(self, measure: str, frame: int, room: int) -> np.ndarray:
+        """A measure's scores for a step before a frame, from all contrasts that need at most ``room`` on each side."""
+        index = NAMES.index(measure)
+        fitting = [k for k in (JUMP, SHORT, LONG) if MEASURES[index].contrasts[k].far <= max(room, 1)]
+        return self.values[index, fitting, :, frame].ravel()
+
     def peaks(self, contrast_indexes: Sequence[int], threshold: float) -> list[Peak]:
         """The scores of these contrasts that exceed the threshold, the greatest first."""
         peaks = []

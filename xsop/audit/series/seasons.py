@@ -25,6 +25,8 @@ MIN_PHASES: dict[Period, int] = {"hour": 2, "day": 12, "month": 28, "year": 36}
 DAILY_SEASON_STEPS = (DAY / 50, 0.6 * DAY)  # at shorter steps, the day moves too little from frame to frame
 MIN_YEARLY_SEASON_PHASES = 3
 MIN_DAILY_SEASON_PHASES = 2
+MIN_YEARS = 3  # the fewest turns of which a median is not moved by one that is wrong
+MAX_BINS = 48  # of the course through a day or a year; a finer one would follow the weather
 CLEARLY_LESS_SPREAD = 0.9  # a season is taken out only if it explains something, since that adds noise
 CLEARLY_WIDER = 1.3  # phases differ in width by this much by chance
 MIN_USUAL_WIDTH = 0.5  # scores narrower than this are quiet, however they compare
@@ -155,6 +157,43 @@ def natural_season(time: Timeline) -> Folding | None:
     if shortest < time.step < longest:
         return Folding.of(time, "day", MIN_DAILY_SEASON_PHASES)
     return None
+
+
+def without_natural_cycles(time: Timeline, frames: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values of these frames, less their usual course through the day and the year.
+
+    The course is taken around the running level, so that a step or a drift stays as it is.
+    """
+    ticks = time.ticks[frames]
+    if not time.dated or len(frames) < MIN_TURNS or (np.diff(ticks) < 0).any():
+        return values
+    for period, min_turns in ((DAY, MIN_TURNS), (time.year, MIN_YEARS)):
+        bins = min(round(period / time.step), MAX_BINS)
+        if bins < MIN_DAILY_SEASON_PHASES or np.ptp(ticks) + time.step < (min_turns - 0.1) * period:
+            continue
+        departures = values - _running_mean(ticks, values, period)
+        course = _usual_course(ticks / period % 1, departures, bins)
+        if spread(departures - course) < CLEARLY_LESS_SPREAD * spread(departures):
+            values = values - course
+    return values
+
+
+def _running_mean(ticks: np.ndarray, values: np.ndarray, period: float) -> np.ndarray:
+    """The mean over one period around each value. Near the ends it is that of the first or last period."""
+    starts = np.clip(ticks - period / 2, ticks[0], ticks[-1] - period)
+    first, stop = np.searchsorted(ticks, [starts, starts + period])
+    sums = np.r_[0, np.cumsum(values)]
+    return (sums[stop] - sums[first]) / np.maximum(stop - first, 1)
+
+
+def _usual_course(phases: np.ndarray, departures: np.ndarray, bins: int) -> np.ndarray:
+    """For each phase from 0 to 1, the median departure, interpolated between those of equal bins."""
+    shifted = (phases * bins + 0.5) % bins  # the first frame lies in the middle of its bin
+    by_bin = pd.DataFrame({"place": shifted, "departure": departures}).groupby(shifted.astype(int))
+    middles = by_bin.median()[by_bin.size() >= MIN_YEARS]
+    if middles.empty:
+        return np.zeros_like(departures)
+    return np.interp(shifted, middles["place"], middles["departure"], period=bins)
 
 
 def cycle_foldings(time: Timeline) -> Iterator[Folding]:

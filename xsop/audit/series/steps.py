@@ -1,39 +1,34 @@
-"""Finding and dating steps in a series. Positions count along the values that are given, and not along time."""
+"""The step finder. It serves every series that has a level: shares, amplitudes, means, extremes and areas.
 
-from collections.abc import Iterator
+A step is a difference between the two sides of an edge that is far beyond what the same track shows elsewhere, at the
+same reach and across as long a time. It must also be sharp, or it is a drift.
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from xsop.results.timeline import runs
+from xsop.audit.series.robust_scale import SURE
+from xsop.audit.series.track import LONG_SIDE, Track
 
-# Of the steps between neighbours that fit a change equally well, the nearest is taken.
-NEARNESS_WEIGHT = 0.01
-
-STEADY_SHARE = 0.9  # of the values of a steady series equal their running median
-STEADY_SHARE_OF_SIDE = 0.8  # and this share on each side of a new value
-MIN_SIDE = 4  # values; fewer may be odd frames at an end of the series
-
-SHARP_PART = 4  # a step that is no drift shows between stretches this many times shorter
+SHARP_PART = 4  # a step that is no drift shows between sides this many times shorter
 SHARP_SHARE = 0.5  # with at least this share of its size
+CLEAR = 3  # errors, for the return from a known step
+
+# A step is exact if this share of the values on each side equals the side's level.
+STEADY_SHARE = 0.8
+MIN_STEADY_SIDE = 4  # values; fewer may be odd frames at an end of the track
 
 
 class Step(NamedTuple):
-    """From ``position`` on, a series lies at the level ``new``."""
+    """From ``frame`` on, a track lies ``size`` higher. The last usable frame before it is ``last_before``."""
 
-    position: int
-    old: float
-    new: float
-
-
-class Split(NamedTuple):
-    """A step between two long stretches, at ``position``, which was judged on the values ``judged``."""
-
-    position: int
+    frame: int
+    last_before: int
     size: float
-    score: float
-    judged: slice
+    score: float  # infinite if the track was constant on both sides
+    reach: int
 
 
 class Run(NamedTuple):
@@ -45,95 +40,92 @@ class Run(NamedTuple):
     after: float
 
 
-def median_step(values: np.ndarray, position: int, reach: int) -> float:
-    """The median of ``reach`` values from this position on, less that of as many before; NaN if a side has none."""
-    before, after = sides(values, position, reach)
-    if not before.size or not after.size:
-        return np.nan
-    return float(np.median(after) - np.median(before))
+def find_steps(track: Track, threshold: float, reach: int, known: Iterable[int] = ()) -> list[Step]:
+    """The steps that score above the threshold between sides of ``reach`` values, in their order.
 
-
-def sides(values: np.ndarray, position: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """Up to ``reach`` values before a position, and as many from it on."""
-    start = max(position - reach, 0)
-    return values[start:position], values[position : position + reach]
-
-
-def level_steps(values: np.ndarray, level: np.ndarray, min_size: float, reach: int) -> list[Step]:
-    """The steps of ``level``, the running median of the values over ``reach`` on each side, in order.
-
-    Moves in one direction that follow each other within ``reach`` are one step.
+    A comparison that spans one of the ``known`` frames, at which something has changed, gives no further step.
     """
-    moves = np.diff(level, prepend=level[0])
-    jumps = np.diff(values, prepend=values[0])
-    steps = []
-    for direction in (-1, 1):
-        for run in runs(direction * moves >= min_size, within=reach):
-            old = level[run[0] - 1]
-            new = level[run[-1]]
-            # Date the step by the jump nearby that is most like it.
-            first = max(run[0] - reach, 1)
-            last = min(run[-1] + reach, len(values) - 1)
-            nearby = np.arange(first, last + 1)
-            misfit = np.abs(jumps[nearby] - (new - old))
-            distance = NEARNESS_WEIGHT * abs(new - old) * np.abs(nearby - run[0])
-            position = nearby[np.argmin(misfit + distance)]
-            steps.append(Step(int(position), float(old), float(new)))
-    return sorted(steps)
+    if len(track) <= reach + (reach > 1):
+        return []
+    comparison = track.comparison(reach)
+    scores = comparison.scores
+    for frame in known:
+        position = track.position(frame)
+        scores[max(position - reach + 1, 0) : position + reach] = 0
+
+    # An exact step counts at any threshold, so look at all that are clear.
+    peaks = np.flatnonzero(scores > min(threshold, SURE))
+    seen = np.zeros(len(scores), bool)
+    steps: dict[int, Step] = {}
+    for peak in peaks[np.argsort(-scores[peaks], kind="stable")].tolist():
+        if seen[peak]:
+            continue
+        size = float(comparison.sizes[peak])
+        spanned = slice(max(peak - reach + 1, 0), peak + reach)
+        seen[spanned] |= np.sign(comparison.sizes[spanned]) == np.sign(size)
+        position = _dated(track, peak, reach)
+        score = np.inf if is_exact(track, position) else float(scores[peak])
+        if score > threshold and _is_sharp(track, position, reach, size):
+            step = Step(int(track.frames[position]), int(track.frames[position - 1]), size, score, reach)
+            steps.setdefault(position, step)
+    return sorted(steps.values())
 
 
-def exact_steps(values: np.ndarray, reach: int) -> Iterator[Step]:
-    """Where a series that nearly always repeats its value takes a new one, for about ``reach`` values or more."""
-    reach = min(reach, len(values) // 2)
-    level = ndimage.median_filter(values, 2 * reach + 1, mode="mirror")
-    if np.mean(values == level) < STEADY_SHARE:
-        return
-    for last_old in np.flatnonzero(level[1:] != level[:-1]).tolist():
-        old = level[last_old]
-        new = level[last_old + 1]
-        # Date the step so that most old values lie before it, and most new ones after.
-        start = max(last_old + 1 - reach, 0)
-        nearby = values[start : last_old + 1 + reach]
-        votes = (nearby == old).astype(int) - (nearby == new)
-        position = int(start + np.argmax(np.cumsum(votes)) + 1)
-
-        before, after = sides(values, position, reach)
-        if _keeps(before, old) and _keeps(after, new):
-            yield Step(position, float(old), float(new))
+def _dated(track: Track, peak: int, reach: int) -> int:
+    """Where the values go from the level before a peak to that after it, with the least absolute error."""
+    if reach == 1:
+        return peak
+    start = max(peak - reach, 0)
+    gains = _gains(track.values[start : peak + reach], *track.levels(peak, reach))
+    return start + 1 + int(np.argmin(np.cumsum(gains)[:-1]))
 
 
-def _keeps(side: np.ndarray, value: float) -> bool:
-    return len(side) >= MIN_SIDE and bool(np.mean(side == value) > STEADY_SHARE_OF_SIDE)
+def _gains(values: np.ndarray, old: float, new: float) -> np.ndarray:
+    """How much nearer each value lies to the new level than to the old."""
+    return np.abs(values - old) - np.abs(values - new)
 
 
-def sharp_splits(
-    values: np.ndarray, sizes: np.ndarray, scores: np.ndarray, threshold: float, *, block: int, side: int
-) -> Iterator[Split]:
-    """The steps between long stretches that score above the threshold and are no drift, the greatest first.
+def _is_sharp(track: Track, position: int, reach: int, size: float) -> bool:
+    return reach == 1 or track.step(position, max(reach // SHARP_PART, 1)) / size > SHARP_SHARE
 
-    ``sizes[k]`` and ``scores[k]`` compare the ``side`` blocks from block k on with the ``side`` blocks after them.
-    Each block has ``block`` values.
+
+def is_exact(track: Track, position: int) -> bool:
+    """Whether a track keeps one value before an edge, and another after it."""
+    old, new = track.levels(position, LONG_SIDE)
+    before = track.values[max(position - LONG_SIDE, 0) : position]
+    after = track.values[position : position + LONG_SIDE]
+    if not track.is_steady or old == new or min(len(before), len(after)) < MIN_STEADY_SIDE:
+        return False
+    is_dated = before[-1] != new and after[0] != old
+    return bool(is_dated and np.mean(before == old) > STEADY_SHARE and np.mean(after == new) > STEADY_SHARE)
+
+
+def find_return(track: Track, frame: int, size: float, sides: range) -> int | None:
+    """The frame at which a known step is undone, or which it undoes, though too faintly to be found by itself.
+
+    It is looked for within ``sides``, where the values that are nearer to the other level end.
     """
-    scores = scores.copy()
-    while scores.max() > threshold:
-        best = int(np.argmax(scores))
-        score = float(scores[best])
-        scores[max(best - side, 0) : best + side] = 0  # the same step raises its neighbours
+    position = track.position(frame)
+    start = track.position(sides.start)
+    stop = track.position(sides.stop)
+    if not start < position < stop:
+        return None
+    before = track.values[start:position]
+    after = track.values[position:stop]
+    old = float(np.median(before[-LONG_SIDE:]))
+    new = float(np.median(after[:LONG_SIDE]))
+    ahead = position + 1 + int(np.argmax(np.cumsum(_gains(after, old, old + size))))
+    behind = position - 1 - int(np.argmax(np.cumsum(_gains(before[::-1], new, new - size))))
 
-        judged = slice(best * block, (best + 2 * side) * block)
-        position = judged.start + _best_split(values[judged])
-        nearby_size = median_step(values, position, side * block // SHARP_PART)
-        if nearby_size / sizes[best] > SHARP_SHARE:
-            yield Split(position, float(sizes[best]), score, judged)
-
-
-def _best_split(values: np.ndarray) -> int:
-    """Where the values go from the median of their first third to that of their last, with the least absolute error."""
-    old = np.median(values[: len(values) // 3])
-    new = np.median(values[-len(values) // 3 :])
-    cost_of_old = np.abs(values - old) - np.abs(values - new)
-    costs = np.cumsum(cost_of_old)[:-1]
-    return int(np.argmin(costs)) + 1
+    for other in sorted((ahead, behind), key=lambda other: abs(other - position)):
+        if not start < other < stop:
+            continue
+        other_frame = int(track.frames[other])
+        own_sides = range(frame, sides.stop) if other > position else range(sides.start, frame)
+        back = track.estimate(other_frame, own_sides)
+        if abs(back.z) > CLEAR and abs(back.size + size) < SHARP_SHARE * abs(size):
+            return other_frame
+    return None
 
 
 def best_run(gains: np.ndarray) -> Run:

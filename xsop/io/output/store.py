@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import tempfile
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from time import monotonic
 
@@ -18,6 +18,7 @@ from xsop.io.remote import FetchError, Url, lease, local_copy
 from xsop.message import Message
 
 _COPY_BYTES = 32e6
+_CONVERTED_FRAMES = 2**15  # at a time, which for an audit take about as many bytes
 # Each save of a NetCDF file copies it, so the next one waits this long, and as long as this many copies take.
 _SECONDS_BETWEEN_SAVES, _COPIES_BETWEEN_SAVES = 10, 10
 
@@ -135,6 +136,26 @@ class Output:
                 save_dataset(ahead[0], self.path)
             else:
                 self._write_file(_rejoined(ahead, batches), time, 0)
+
+    def convert(self, converted: Callable[[xr.Dataset], xr.Dataset], time: Hashable) -> None:
+        """Save the result in another form, unless ``converted`` gives it back as it is. The old stays until the end."""
+        with self.open() as earlier:
+            if converted(earlier) is earlier:
+                return
+        if self.is_zarr:
+            from xsop.io.output import zarr_append
+
+            self.zarr_format = zarr_append.format_of(self.path)
+
+        def batches() -> Iterator[xr.Dataset]:
+            with self.open() as earlier:
+                whole = converted(earlier)
+                frames = whole.sizes[time]
+                whole = whole.assign(whole.drop_dims([time]).compute())  # read once, and not for each batch
+                for start in range(0, frames, _CONVERTED_FRAMES):
+                    yield whole.isel({time: slice(start, start + _CONVERTED_FRAMES)}).compute()
+
+        self.replace(batches(), time)
 
     def append(self, batches: Iterator[xr.Dataset], time: Hashable, stored: int) -> None:
         """Add to the ``stored`` frames, saving as it goes. Each batch also replaces the variables without time."""

@@ -20,6 +20,8 @@ from xsop.kernels.bits import (
     intrinsic,
 )
 
+DOT_LENGTH = 4 * LANES
+
 
 def _relation(relation: str) -> Any:
     @intrinsic
@@ -141,6 +143,25 @@ def add_ones(_: object, sums: types.Array, first: types.Integer, octets: types.A
         _add_to(context, builder, sums, args[0], args[1], builder.call(count, [cells]))
 
     return types.void(sums, types.intp, octets, types.intp), build
+
+
+@intrinsic
+def dot(_: object, values: types.Array, first: types.Integer, others: types.Array, second: types.Integer) -> Lowered:
+    """The sum of the products of 4 x 64 pairs of 16-bit integers."""
+
+    def build(context: Context, builder: ir.IRBuilder, _: object, args: Arguments) -> ir.Value:
+        wide = ir.VectorType(ir.IntType(32), LANES)
+        total = wide(None)
+        for start in range(0, DOT_LENGTH, LANES):
+            left = _load(context, builder, values, args[0], builder.add(args[1], args[1].type(start)))
+            right = _load(context, builder, others, args[2], builder.add(args[3], args[3].type(start)))
+            total = builder.add(total, builder.mul(builder.sext(left, wide), builder.sext(right, wide)))
+        add_up = builder.module.declare_intrinsic(
+            f"llvm.vector.reduce.add.v{LANES}i32", fnty=ir.FunctionType(wide.element, [wide])
+        )
+        return builder.call(add_up, [total])
+
+    return types.int32(values, types.intp, others, types.intp), build
 
 
 @intrinsic

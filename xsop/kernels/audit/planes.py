@@ -1,4 +1,4 @@
-"""The audit's only loops over cells: each frame becomes bit planes and a few plain figures.
+"""The audit's loops over all cells: each frame becomes bit planes and a few plain figures.
 
 Planes have the shape (row, word, plane). Every row starts a word, and ends with one that stays empty.
 """
@@ -19,6 +19,18 @@ FIGURES = ("minimum", "maximum", "next_minimum", "next_maximum", "mean")
 
 _ALL = ~np.uint64(0)
 _AHEAD = 4096
+
+
+@inner
+def further(row: np.ndarray, w: int, plane: int, step: int) -> np.uint64:
+    """The bits of the cells ``step`` further along x."""
+    return (row[w, plane] >> uint64(step)) | (row[w + 1, plane] << uint64(LANES - step))
+
+
+@inner
+def back(row: np.ndarray, w: int, plane: int, step: int) -> np.uint64:
+    """The bits of the cells ``step`` back along x. The word before the first is the empty one at the row's end."""
+    return (row[w, plane] << uint64(step)) | (row[w - 1, plane] >> uint64(LANES - step))
 
 
 @inner
@@ -62,7 +74,7 @@ def compare_cells(
 
 @inner
 def mark_extremes(cells: np.ndarray, width: int, planes: np.ndarray, ends: np.ndarray, found: np.ndarray) -> None:
-    """Fill LOW and HIGH, and put the first four of FIGURES in ``found``, which holds NaN."""
+    """Fill LOW and HIGH, and put the first four of FIGURES in ``found``."""
     height, words = planes.shape[0], planes.shape[1] - 1
     least = most = cells[0]
     seen = False
@@ -90,5 +102,6 @@ def mark_extremes(cells: np.ndarray, width: int, planes: np.ndarray, ends: np.nd
                 if rest != present:
                     low, high, _ = figures_of(cells, k, rest)
                 second, last_but_one = min(second, low), max(last_but_one, high)
+    found[0] = found[1] = found[2] = found[3] = np.nan
     if seen:
         found[0], found[1], found[2], found[3] = least, most, second, last_but_one

@@ -13,7 +13,7 @@ from xsop.plot.audit.field import ShownField
 from xsop.plot.audit.panels import draw_rows
 from xsop.plot.audit.sheet import add_strips, new_sheet
 from xsop.plot.audit.strips import draw_tally, strips_of
-from xsop.plot.audit.views import View, feature_view, frames_view
+from xsop.plot.audit.views import View, feature_view, frames_view, undone_view
 from xsop.plot.planes import Plane, pixel_plane
 from xsop.results.audit import Finding, Review
 from xsop.results.kinds import KINDS
@@ -58,7 +58,13 @@ class Evidence:
         for strip, ax in zip(strips, axes, strict=True):
             strip.draw(ax, self.review, self.clock, finding)
         if view:
-            draw_rows(figure, self.plane, view.rows, None if finding.parts else finding.box, KINDS[finding.kind].colour)
+            draw_rows(
+                figure,
+                self.plane,
+                view.rows,
+                None if finding.parts or finding.lines is not None and finding.members else finding.box,
+                KINDS[finding.kind].colour,
+            )
         return Picture(figure, " ".join(part.caption for part in (view, *strips) if part))
 
     def tally(self, findings: Sequence[Finding]) -> Picture | None:
@@ -74,4 +80,6 @@ class Evidence:
             return feature_view(self.review, finding, self.field)
         if self.field is None or KINDS[finding.kind].picture == "times":
             return None
+        if finding.distortion:
+            return undone_view(self.review, finding, self.field)
         return frames_view(self.review, finding, self.field)

@@ -32,6 +32,7 @@ class Panel(NamedTuple):
     flagged: bool = False
     extremes: bool = False  # merged cells show their extreme, so that thin lines stay
     rings: Sequence[Box] = ()  # around what is too small to be seen
+    lines: np.ndarray | None = None  # (line, end, row or column)
 
 
 class Row(NamedTuple):
@@ -79,6 +80,9 @@ def _draw_row(figure: Figure, plane: Plane, row: Row, colour: str) -> list[Axes]
             rows, columns = np.reshape(panel.rings, (-1, 2, 2)).sum(axis=2).T // 2
             x, y = plane.middles(rows, columns)
             ax.plot(x, y, "o", markersize=11, mfc="none", scalex=False, scaley=False, **_MARK)
+        if panel.lines is not None:
+            x, y = plane.middles(*panel.lines.astype(int).T)
+            ax.plot(x, y, color=MARK, linewidth=0.7, scalex=False, scaley=False)
         if end:
             _colour_bar(ax, mesh, panel.scale)
         ax.tick_params(labelsize=7, length=2, color="#9aa3ad", labelleft=ax is axes[0])

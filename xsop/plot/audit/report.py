@@ -57,6 +57,8 @@ class Entry(NamedTuple):
     when: str
     where: str
     score: str
+    cause: str
+    confirmed: bool
     image: Png | None = None
 
 
@@ -183,7 +185,16 @@ def _entry(review: Review, rank: int, finding: Finding) -> Entry:
     where = ", ".join(f"{dim} {review.audit.get_index(dim)[k]}" for dim, k in finding.at.items())
     score = f"score {finding.score:.1f}" if np.isfinite(finding.score) else "exact"
     message = _clipped(review.messages[finding])
-    return Entry(rank, finding.kind, message, _when(review.time, finding), _clipped(where), score)
+    return Entry(
+        rank,
+        finding.kind,
+        message,
+        _when(review.time, finding),
+        _clipped(where),
+        score,
+        finding.cause,
+        finding.confirmed,
+    )
 
 
 def _when(time: Timeline, finding: Finding) -> str:

@@ -18,7 +18,7 @@ from xsop.results.kinds import KINDS, Kind
 _COLUMNS = 800  # a longer series is drawn as its range in each
 _MOST_LINES = 6
 _USUAL = ("n_cells", "mean", "roughness", "persistence", "ties", "activity")
-_LASTING, _MOST_LANES = ("fixed", "cycle"), 6
+_LASTING, _MOST_LANES = ("fixed", "cycle", "drift", "spell", "cells"), 6
 
 Spans = dict[int, tuple[float, float]]  # where the finding of each rank starts and ends
 

@@ -17,10 +17,13 @@ from xsop.plot.axes import plain
 from xsop.results.audit import Box, Finding, Review
 from xsop.results.kinds import KINDS
 
-_TEXTURE = ("roughness", "direction", "grain", "row_stripes", "column_stripes")
+_TEXTURE = ("roughness", "direction", "grain", "row_stripes", "column_stripes", "detail", "stripes", "curvature")
 _LEVEL = ("rise", "mean")
 _MOST_RINGS = 60
-_OUTLIERS = ("minimum", "maximum", "next_minimum", "next_maximum", "row", "column")
+_MOST_LINES = 500
+_USUAL_CAPTION = "The frame and its neighbours."
+_CAPTIONS = {"spell": "The ends of the spell, and the frames beside it.", "drift": "Frames from its start and its end."}
+_OUTLIERS = ("minimum", "maximum", "next_minimum", "next_maximum", "row", "column", "pit", "peak")
 
 
 class View(NamedTuple):
@@ -41,6 +44,8 @@ def needed_frames(finding: Finding, count: int) -> list[int]:
     """The frames that the views of a finding read, in an archive of ``count`` frames."""
     if finding.maps or KINDS[finding.kind].picture == "times":
         return [shown_frame(finding)] * bool(finding.maps)
+    if finding.distortion:
+        return list(_at_edge(finding, count))
     frames = [*_roles(finding, count)]
     return frames + [k - 1 for k in frames if k and finding.measure in _LEVEL]
 
@@ -56,8 +61,7 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
     images = field.read(sorted(roles), finding.at)
     if shown not in images:
         return None
-    extreme = {"minimum": np.fmin, "maximum": np.fmax}.get(finding.measure) if finding.kind == "code" else None
-    code = float(extreme.reduce(images[shown], None)) if extreme else None
+    code = _nearest(images[shown], finding.value)
     scale = field_scale(list(images.values()), field.label, field.no_echo, code)
     panels = [
         Panel(_title(review, roles[k], k), cells, scale, k >= shown if finding.is_step else not roles[k])
@@ -65,12 +69,19 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
     ]
     if code is not None:
         panels = [panel._replace(rings=_few_cells(panel.cells == code)) for panel in panels]
-    caption = "Frames before and after the change." if finding.is_step else "The frame and its neighbours."
+    caption = "Frames before and after the change." if finding.is_step else _CAPTIONS.get(finding.kind, _USUAL_CAPTION)
     caption += "" if scale.code is None else f" Cells with the value {scale.code:.6g} are pink."
     if finding.kind == "repeat" and shown - 1 in images:
         panels.append(_sameness(images[shown - 1], images[shown]))
+    if finding.lines is not None:
+        return _spokes_view(review, finding, panels, images[shown])
     top = Row(panels, Box.whole(review.shape))
-    if finding.measure in _LEVEL and finding.kind != "repeat" and len(images) > 1 and top.window.size < LARGE:
+    if (
+        finding.measure in _LEVEL
+        and finding.kind not in ("drift", "repeat")
+        and len(images) > 1
+        and top.window.size < LARGE
+    ):
         return View([top, _changes(top, finding, field, images)], f"{caption} Beneath, each less the frame before it.")
     window = around(finding.box, review.shape, bool(review_sweep(review))) if finding.box else None
     close_up = KINDS[finding.kind].picture == "detail" and finding.measure != "activity"
@@ -81,6 +92,56 @@ def frames_view(review: Review, finding: Finding, field: ShownField) -> View | N
         below = "Beneath, the fine structure: each cell less the mean of its four neighbours."
         return View([top, _fine_structure(top, window or top.window)], f"{caption} {below}")
     return _with_detail(review, top, window, caption)
+
+
+def _nearest(cells: np.ndarray, value: float | None) -> float | None:
+    """A value as the frame has it, since the audit may have kept fewer digits. None if no cell has it."""
+    if value is None:
+        return None
+    alike = cells[np.isclose(cells, value, rtol=1e-6, atol=0)]
+    return float(alike[0]) if alike.size else None
+
+
+def _spokes_view(review: Review, finding: Finding, panels: list[Panel], image: np.ndarray) -> View:
+    """The plainest spoke between its neighbours, and where all the lines lie."""
+    assert finding.lines is not None
+    shown = shown_frame(finding)
+    box = next((member.box for member in finding.members if member.first == shown), finding.box)
+    window = around(box, review.shape, bool(review_sweep(review))) if box else None
+    detail = [] if window is None else [_detail(review, Row(panels, Box.whole(review.shape)), window)]
+    caption = "The frame and its neighbours." + " Beneath, a detail." * bool(detail)
+    if finding.members:
+        blank = np.where(np.isnan(image), np.nan, 0)
+        scale = Scale(colors.ListedColormap(["white"]), colors.Normalize(-0.5, 0.5), "", ("data",))
+        panels = [*panels, Panel("all of them", blank, scale, lines=finding.lines[:_MOST_LINES])]
+        caption += " The last map has the lines of all frames."
+    return View([Row(panels, Box.whole(review.shape)), *detail], caption)
+
+
+def undone_view(review: Review, finding: Finding, field: ShownField) -> View | None:
+    """The test of a cause: a sound frame, the faulty one next to it, and that frame with the fault undone."""
+    assert finding.distortion is not None
+    sound, faulty = _at_edge(finding, len(review.times))
+    images = field.read([sound, faulty], finding.at)
+    if len(images) < 2:
+        return None
+    undone = finding.distortion.undone(images[faulty])
+    scale = field_scale([images[sound], undone], field.label, field.no_echo)
+    has_other_values = finding.distortion.factor != 1 or finding.distortion.offset != 0
+    own_scale = field_scale([images[faulty]], field.label) if has_other_values else scale
+    panels = [
+        Panel(_title(review, "before" if sound < faulty else "after", sound), images[sound], scale),
+        Panel(_title(review, "as it is", faulty), images[faulty], own_scale, flagged=True),
+        Panel(_title(review, "undone", faulty), undone, scale),
+    ]
+    caption = "The test: once the fault is undone, the frame follows from its neighbour."
+    return View([Row(panels, Box.whole(review.shape))], caption + " Mind the scales." * has_other_values)
+
+
+def _at_edge(finding: Finding, count: int) -> tuple[int, int]:
+    """A frame beside a finding, and its own frame next to that."""
+    shown = finding.members[0] if finding.members else finding
+    return (shown.first - 1, shown.first) if shown.first else (min(shown.last + 1, count - 1), shown.last)
 
 
 def feature_view(review: Review, finding: Finding, field: ShownField | None) -> View:
@@ -112,12 +173,14 @@ def _roles(finding: Finding, count: int) -> dict[int, str]:
         far = max(finding.reach, 2) if finding.kind == "break" else 1
         roles = dict.fromkeys((max(first - far, 0), first - 1), "before")
         roles |= dict.fromkeys((first, min(first + far - 1, count - 1)), "after")
+    elif finding.kind == "drift":
+        roles = {first: "", last: "at the end"}
     else:
         if finding.frames is not None and finding.frames.size:  # the unbroken run around the frame
             at = np.union1d(finding.frames, shown)
             run = at[at - np.arange(at.size) == shown - np.searchsorted(at, shown)]
             first, last = int(run[0]), int(run[-1])
-        other = {last if shown == first else first: ""} if finding.kind == "frame" else {}
+        other = {last if shown == first else first: ""} if finding.kind in ("frame", "spell") else {}
         roles = {(shown if finding.kind == "repeat" else first) - 1: "before", **other, shown: "", last + 1: "after"}
     return {k: role for k, role in roles.items() if 0 <= k < count}
 
@@ -179,7 +242,7 @@ def _measured(cells: np.ndarray, scale: Scale) -> np.ndarray:
 
 def _interest(image: np.ndarray, others: Sequence[np.ndarray], finding: Finding) -> np.ndarray:
     """Where a detail tells most: where a frame sticks out from both neighbours, or where all have structure."""
-    if finding.kind == "frame" and finding.measure in _OUTLIERS:
+    if finding.kind in ("frame", "cells") and finding.measure in _OUTLIERS:
         low, high = functools.reduce(np.fmin, others), functools.reduce(np.fmax, others)
         with np.errstate(invalid="ignore", over="ignore"):
             return np.maximum(np.maximum(low - image, image - high), 0) ** 4

@@ -1,5 +1,6 @@
 """Words for a place on the grid."""
 
+import functools
 from collections.abc import Hashable
 
 import numpy as np
@@ -10,6 +11,7 @@ from xsop.results.audit import Box
 
 FULL_CIRCLE = 360
 KILOMETRE = 1000
+KILOMETRES_PER_UNIT = {"km": 1.0, "m": 1 / KILOMETRE, "metre": 1 / KILOMETRE, "meters": 1 / KILOMETRE}
 
 
 class Places:
@@ -26,6 +28,35 @@ class Places:
         if box not in self.known:
             self.known[box] = self._from_radar(box) or self._on_earth(box) or _in_cells(box)
         return self.known[box]
+
+    def point(self, row: float, column: float, shape: tuple[int, int]) -> str:
+        """Such as "near 46.07°N 15.29°E". It may lie outside the grid."""
+        is_inside = 0 <= row < shape[0] and 0 <= column < shape[1]
+        cell = Box(int(row), int(row), int(column), int(column))
+        on_earth = self._on_earth(cell) if is_inside else None
+        return (on_earth or f"around row {row:.0f}, column {column:.0f}").replace("around", "near")
+
+    def length(self, cells: float) -> str:
+        """In kilometres where the cells have one size in them, and else in cells."""
+        if self.cell_kilometres:
+            return f"{cells * self.cell_kilometres:,.0f} km"
+        return f"{cells:,.0f} cells"
+
+    @functools.cached_property
+    def cell_kilometres(self) -> float | None:
+        """The length of a gate, or of a square cell whose axes are in metres or kilometres."""
+        sweep = sweep_of(self.coords, self.y, self.x)
+        if sweep:
+            ranges = self._kilometres(sweep)
+            return float(np.ptp(ranges)) / max(len(ranges) - 1, 1)
+        sizes = []
+        for dim in (self.y, self.x):
+            values = axis_values(self.coords, dim)
+            per_unit = None if values is None else KILOMETRES_PER_UNIT.get(str(self.coords[dim].attrs.get("units")))
+            if values is None or per_unit is None or values.size < 2:
+                return None
+            sizes.append(per_unit * float(np.ptp(values)) / (values.size - 1))
+        return sizes[0] if np.isclose(*sizes, rtol=0.1) else None
 
     def _from_radar(self, box: Box) -> str | None:
         sweep = sweep_of(self.coords, self.y, self.x)
