@@ -25,6 +25,7 @@ ECHO_REACH = 2  # frames from a stronger finding, within which an edge without a
 ECHO_SHARE = 0.1  # of its score; a weaker edge is that whatever its cause
 LASTING_SHARE = 0.5  # of its size, which a step keeps between longer stretches
 FAR = 96  # frames on each side; one kind of weather seldom stays so long
+MAX_OPEN = 50  # chains that an edge is tried against; this bounds the time in an archive full of faults
 UNBACKED = 2  # times the threshold, which a break needs if it has no cause and no level that stays
 
 WITHOUT_LEVEL = ("flipped", "mirrored", "shifted", "mistimed")  # no track lies higher or lower after these
@@ -126,9 +127,6 @@ def _chains(ordinary: Ordinary, boundaries: Sequence[Boundary], any_cause: bool)
     return chains
 
 
-MAX_OPEN = 50  # chains that an edge is tried against; this bounds the time in an archive full of faults
-
-
 def _undoes(ordinary: Ordinary, later: Boundary, earlier: Boundary, any_cause: bool) -> bool:
     is_near = later.frame - earlier.frame <= SAME_FAULT
     if later.diagnosis and earlier.diagnosis:
@@ -155,9 +153,9 @@ def _is_as_before(ordinary: Ordinary, earlier: Boundary, later: Boundary) -> boo
     start, stop = np.searchsorted(pictures.frames, [earlier.frame, later.frame]).tolist()
     if main.diagnosis.distortion is None or start == 0 or stop == len(pictures):
         return True
-    before, after = pictures.picture(start - 1, 1), pictures.picture(stop, 1)
-    turned = main.diagnosis.distortion._replace(shift=(0, 0)).undone(after)
-    return bool(likeness(before, after) >= likeness(before, turned))
+    old, new = pictures.picture(start - 1, 1), pictures.picture(stop, 1)
+    turned = main.diagnosis.distortion._replace(shift=(0, 0)).undone(new)
+    return bool(likeness(old, new) >= likeness(old, turned))
 
 
 def _edge_undoes(later: Edge, earlier: Edge, is_near: bool) -> bool:
@@ -177,7 +175,7 @@ def _paired(
     ordinary: Ordinary, boundaries: Sequence[Boundary], any_cause: bool
 ) -> tuple[list[tuple[Boundary, Boundary]], list[Boundary]]:
     """The ways in and out, and the rest. In a chain of odd length, that one is left which flags the fewest frames."""
-    pairs = []
+    pairs: list[tuple[Boundary, Boundary]] = []
     singles = []
     for chain in _chains(ordinary, boundaries, any_cause):
         if len(chain) % 2:
@@ -227,7 +225,8 @@ def _faint_return(ordinary: Ordinary, boundary: Boundary) -> int | None:
         stays = track.step(track.position(frame), LONG_SIDE) / size > LASTING_SHARE if size else False
         if other is not None or (stays and boundary.diagnosis):
             return other
-    nearby = [edge.faint_return for edge in (lead, *boundary.edges) if edge.faint_return in boundary.sides]
+    returns = [edge.faint_return for edge in (lead, *boundary.edges)]
+    nearby = [other for other in returns if other is not None and other in boundary.sides]
     if nearby and boundary.diagnosis and boundary.diagnosis.distortion:
         start, stop = boundary.sides.start, boundary.sides.stop
         sides = range(frame, stop) if nearby[0] > frame else range(start, frame)
@@ -298,16 +297,23 @@ def _break(ordinary: Ordinary, boundary: Boundary) -> Finding:
     return _explained(finding, boundary.diagnosis, all(edge.needs_cause for edge in boundary.edges))
 
 
+def _surer_diagnosis(way_in: Boundary | None, way_out: Boundary | None) -> Diagnosis | None:
+    """What is wrong between two boundaries. A turned or moved grid comes first, since it moves other measures too."""
+    diagnoses = []
+    if way_in and way_in.diagnosis:
+        diagnoses.append(way_in.diagnosis)
+    if way_out and way_out.diagnosis:
+        diagnoses.append(way_out.diagnosis.reversed())
+    return min(diagnoses, key=lambda diagnosis: (not diagnosis.distortion, diagnosis.doubt), default=None)
+
+
 def _between(ordinary: Ordinary, start: int, stop: int, way_in: Boundary | None, way_out: Boundary | None) -> Finding:
     """The frames from ``start`` to before ``stop``, of whose two boundaries one may be too faint."""
     boundaries = [boundary for boundary in (way_in, way_out) if boundary]
     main = max(boundaries, key=lambda boundary: boundary.score)
     lead = main.lead
     sign = lead.sign if main is way_in or (lead.measure == "persistence" and lead.reach == 1) else -lead.sign
-    diagnoses = [way_in and way_in.diagnosis, way_out and way_out.diagnosis and way_out.diagnosis.reversed()]
-    diagnosis = min(
-        filter(None, diagnoses), key=lambda diagnosis: (not diagnosis.distortion, diagnosis.doubt), default=None
-    )
+    diagnosis = _surer_diagnosis(way_in, way_out)
     finding = Finding(
         kind="frame" if stop - start <= SAME_FAULT else "spell",
         first=start,

@@ -17,6 +17,7 @@ from xsop.results.kinds import KINDS, Kind
 
 DIGITS = 6  # findings that agree to so many go by time
 IN_ONE_PLACE = 0.8  # of the rise by score, for a fault in only a part of the grid
+RISE_OF_DISTORTION = 0.4  # a wrong unit or a turned grid spoils every cell, and rounding or noise only the detail
 
 PER_TENFOLD_FRAMES = 0.5
 MAX_RISE_OF_GAP = 2.2  # the longest gap stays below a faulty file
@@ -63,6 +64,8 @@ def _severity(finding: Finding, threshold: float) -> float:
         return _BY_SIZE[finding.kind](finding)
     rise = min(np.log10(finding.score / threshold + 1), 1)
     rise *= IN_ONE_PLACE if finding.box else 1
+    if finding.distortion:
+        rise += RISE_OF_DISTORTION
     if finding.kind in ("frame", "cells"):
         rise += _by_frames(max(len(finding.touched), 1), MAX_RISE_OF_SPELL)
     return rise

@@ -1,4 +1,4 @@
-"""Frames with the wrong time: the daily cycle moves with a wrong clock, and a stray frame parts two that belong together."""
+"""Frames with the wrong time. A wrong clock moves the daily cycle, and a stray frame parts two that are alike."""
 
 from dataclasses import dataclass
 from typing import Self

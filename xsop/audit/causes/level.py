@@ -21,6 +21,9 @@ BORNE_OUT = 0.5  # of a factor's logarithm, which a second measure of size must 
 EXACT_ERROR = 0.002  # of a logarithm that was rounded to three digits
 MAX_MISFIT = 4  # spreads by which the frames may be less alike than usual
 UNDONE = 0.5  # of the difference between the thumbnails may be left
+MOST_BLOCKS = 0.75  # the quantile of that difference; a front may pass through the other blocks
+REACHES = (1, 12, 48)  # frames on each side, whose mean thumbnails are compared
+PROPORTIONAL = 0.1  # of their size, within which two measures of one factor agree
 LEAST_FACTOR_OF_RAIN = 1.25  # storms grow and decay by less at any time
 BEYOND_STORMS = 8  # times; the usual rain of many frames does not change so much at once
 MORE_RISE = 1.5  # as a score
@@ -168,7 +171,7 @@ def _by_mean_and_spread(suspect: Suspect) -> Rescaled | None:
         return Rescaled.of_unit(unit, step if unit.factor == 1 else stretch)
 
     ratio = suspect.step("size")
-    is_proportional = agree(ratio, stretch, share=0.1)
+    is_proportional = agree(ratio, stretch, share=PROPORTIONAL)
     is_likelier = abs(stretch.size) - abs(stretch.size - ratio.size) > LIKELY * stretch.error
     if is_proportional and (is_stretched or is_likelier):
         log_factor = min(ratio, stretch, key=lambda estimate: estimate.error)
@@ -181,10 +184,10 @@ def _by_mean_and_spread(suspect: Suspect) -> Rescaled | None:
 
 
 def _stretch(suspect: Suspect) -> Estimate:
-    """The step in the logarithm of the spread, as far as both the whole range and the neighbours' differences show it."""
+    """The step in the logarithm of the spread, as far as both the range and the neighbours' differences show it."""
     whole = suspect.step("spread")
     fine = suspect.step("gradient")
-    if agree(whole, fine, share=0.1) and abs(suspect.step("detail").z) < CLEAR:
+    if agree(whole, fine, share=PROPORTIONAL) and abs(suspect.step("detail").z) < CLEAR:
         return min(whole, fine, key=lambda estimate: estimate.error)
     return Estimate(
         min(whole.size, fine.size, key=abs), max(whole.error, fine.error, abs(whole.size - fine.size) / CLEAR)
@@ -199,7 +202,7 @@ def _undoes_the_change(suspect: Suspect, distortion: Distortion) -> bool:
     if room < 1:
         return bool(suspect.record.portrayed[suspect.frame])
     # Two frames share their weather, and the means of many have none.
-    for reach in sorted({1, min(room, 12), min(room, 48)}):
+    for reach in sorted({min(room, reach) for reach in REACHES}):
         before = suspect.record.block_means(frames[position - reach : position]).mean(axis=0)
         after = suspect.record.block_means(frames[position : position + reach]).mean(axis=0)
         known = np.isfinite(before + after)
@@ -207,6 +210,6 @@ def _undoes_the_change(suspect: Suspect, distortion: Distortion) -> bool:
             return True
         # In the units of the side with the smaller values, undoing a factor would shrink any difference.
         left = np.abs(distortion.undone(after) - before)[known] * np.sqrt(distortion.factor)
-        if np.quantile(left, 0.75) < UNDONE * np.quantile(np.abs(after - before)[known], 0.75):
+        if np.quantile(left, MOST_BLOCKS) < UNDONE * np.quantile(np.abs(after - before)[known], MOST_BLOCKS):
             return True
     return False

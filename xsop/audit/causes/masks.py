@@ -10,6 +10,7 @@ from xsop.audit.series.record import Record
 from xsop.results.audit import Distortion
 
 MIN_CELLS = 4  # fewer may come and go by chance
+BALANCE = 0.8  # a mask that moves gains about as many cells as it loses
 TOLERANCE = 0.02  # of the cells; a few may be missing for other reasons
 MAX_SHIFTS = 16  # the shortest that lose the right number of cells are tried
 MAX_CELLS = 5_000_000  # of the grid; beyond, the transform takes too much memory
@@ -19,7 +20,7 @@ def move_of_mask(record: Record, frame: int) -> Distortion | None:
     """The turn or shift that makes the last frame's mask lose and gain the cells that this frame did."""
     lost = record.patch("lost")[frame]
     gained = record.patch("gained")[frame]
-    if min(lost[0], gained[0]) < max(MIN_CELLS, 0.8 * max(lost[0], gained[0])):
+    if min(lost[0], gained[0]) < max(MIN_CELLS, BALANCE * max(lost[0], gained[0])):
         return None
     mask = ~np.isnan(record["last_frame"])
     for move in (*TURNS, *_shifts(mask, int(lost[0]))):

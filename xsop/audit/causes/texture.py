@@ -14,6 +14,7 @@ from xsop.results.kinds import Cause
 SIDE_FRAMES = 7  # on each side, whose medians tell the sizes
 MIN_COARSENING = 1.5  # times the step between values; rounding errors change it by less
 MIN_GAPS = 8  # between quantiles, which must all be whole steps
+WHOLE_STEP = 0.05  # of a step; by chance, one gap in ten lies so near to a whole number
 FLOAT32_STEPS = 1e-6  # of a value; a finer step is that of the number type, and changes with the value
 OTHER_WEATHER = 1.6  # times as much rain
 MIN_STRIPES = 0.02  # of the steps
@@ -103,11 +104,12 @@ def _is_on_steps(suspect: Suspect, old: float, new: float) -> bool:
     after = range(suspect.frame, min(suspect.sides.stop, suspect.frame + SIDE_FRAMES))
     quantiles = record["sample_values"][before if old > new else after, : len(QUANTILES)].astype(float)
     steps = np.diff(quantiles, axis=1) / step
-    steps = steps[steps > 1.5]
+    steps = steps[np.round(steps) > 1]
     is_finer_than_float32 = step < FLOAT32_STEPS * np.nanmax(np.abs(quantiles), initial=0)
-    return (
-        len(steps) >= MIN_GAPS and np.mean(np.abs(steps - np.round(steps)) < 0.05) > 0.9 and not is_finer_than_float32
-    )
+    if len(steps) < MIN_GAPS or is_finer_than_float32:
+        return False
+    is_whole = np.abs(steps - np.round(steps)) < WHOLE_STEP
+    return bool(is_whole.mean() > 1 - 2 * WHOLE_STEP)
 
 
 def as_striped(suspect: Suspect) -> Retextured | None:
@@ -127,7 +129,7 @@ def as_striped(suspect: Suspect) -> Retextured | None:
 
 def _away_from_even(suspect: Suspect, measure: str) -> float:
     """By how much a share lies further from a half than before."""
-    old, new = suspect.levels(suspect.record[measure], 3)
+    old, new = suspect.levels(suspect.record[measure], SIDE_FRAMES // 2)
     return abs(new - 0.5) - abs(old - 0.5)
 
 

@@ -45,6 +45,11 @@ class Context:
         return (*self.faults, *episodes(self.ordinary, self.edges, self.threshold))
 
     @property
+    def codes(self) -> np.ndarray:
+        """The undeclared codes that were found so far. They are float32, as the values of a frame's sample are."""
+        return np.array([fault.value for fault in self.faults if fault.kind == "code"], np.float32)
+
+    @property
     def lasting_changes(self) -> list[int]:
         """The first frame after each break that was found so far, and after each end of a long fault."""
         frames = []

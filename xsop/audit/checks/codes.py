@@ -234,7 +234,7 @@ def _is_block_of_zeros(extreme: Extreme) -> np.ndarray:
     _, top, bottom, left, right = record.patch(extreme.patch).T
     is_full = cells >= FULL_BOX * (bottom - top + 1) * (right - left + 1)
     is_block = is_full & (cells >= MIN_BLOCK_CELLS) & (cells < record["n_cells"] / 2)
-    is_parted = extreme.gaps > 1.5 * np.fmax(record.sample_value("resolution"), 0)
+    is_parted = extreme.gaps > 1.5 * np.fmax(record.sample_value("resolution"), 0)  # a level lies empty between
     return (extreme.values == 0) & is_block & is_parted
 
 

@@ -5,7 +5,7 @@ only if it is quicker than any climate's, and stays unconfirmed.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -84,7 +84,7 @@ def _of_texture(context: Context, frames: range) -> Finding | None:
     finding = _finding(context, "curvature", record["curvature"], range(best.start, frames.stop), score)
     if may_be_season:
         return finding
-    return Finding(**{**vars(finding), "cause": "noisy" if best.size > 0 else "smoothed", "confirmed": True})
+    return replace(finding, cause="noisy" if best.size > 0 else "smoothed", confirmed=True)
 
 
 def _of_level(context: Context, frames: range) -> Finding | None:

@@ -18,6 +18,7 @@ PERCENT = re.compile(r"(%|percent)$")
 ROUNDING = 0.005  # of the usual range; packed values and models overshoot a little
 MOST_FRAMES = 0.5  # what more of the frames do belongs to the product: it may be an anomaly, or a flux
 FEW_CELLS = 0.1  # of a frame at the most have its extreme; more are a code or an offset
+OFTEN = 0.2  # of the frames start at 0 in an amount, even if the others all have negative cells
 SAME_SPELL = 3  # frames apart
 
 
@@ -32,7 +33,7 @@ class BeyondBound:
 def find_impossible_values(context: Context) -> Iterator[Finding]:
     """A finding for each run of frames with such cells."""
     record = context.record
-    starts_at_zero = record.floor == 0 or (np.mean(record["minimum"] == 0) > 0.2 and record.has_dry_cells)
+    starts_at_zero = record.floor == 0 or (np.mean(record["minimum"] == 0) > OFTEN and record.has_dry_cells)
     if starts_at_zero or NEVER_NEGATIVE.match(record.units):
         yield from _beyond(context, bound=0, sign=-1)
     if PERCENT.match(record.units):
@@ -47,7 +48,7 @@ def _beyond(context: Context, bound: float, sign: int) -> Iterator[Finding]:
     # If much of a frame lies beyond, its level or its unit is wrong, and not its cells.
     is_beyond &= ~(sign * (record.sample_value(quantile) - bound) > 0) & record.portrayed
     is_beyond &= record.patch_sizes(patch) <= FEW_CELLS * record["n_cells"]
-    is_new = is_beyond & ~context.ordinary.faulty & ~_is_code(context, extremes)
+    is_new = is_beyond & ~context.ordinary.faulty & ~np.isin(extremes.astype(np.float32), context.codes)
     if is_beyond.mean() > MOST_FRAMES and record.floor != 0 and not record.has_dry_cells:
         return
     for frames in runs(is_new, within=SAME_SPELL):
@@ -64,10 +65,6 @@ def _beyond(context: Context, bound: float, sign: int) -> Iterator[Finding]:
             example=worst,
             value=float(extremes[worst]),
         )
-
-
-def _is_code(context: Context, extremes: np.ndarray) -> np.ndarray:
-    return np.isin(extremes, [fault.value for fault in context.faults if fault.kind == "code"])
 
 
 CHECK = Check("impossible_values", find_impossible_values, reach=SAME_SPELL)

@@ -13,7 +13,7 @@ from xsop.results.audit import NO_FRAMES, Finding
 from xsop.results.kinds import Cause
 
 MIN_LEVELS = 20  # in a frame's sample; among a few classes, any may be far commoner than the next
-FINE_LEVELS = 200
+FINE_LEVELS = 200  # a sample of 256 grey levels has fewer
 MIN_CELLS = 5  # at a ceiling
 MIN_IN_SAMPLE = 8  # cells of a pile within the range
 PILED = 4  # times as many cells as a value has there as a rule
@@ -21,7 +21,9 @@ QUANTILES = {"q95": 0.05, "q75": 0.25, "q50": 0.5, "q25": 0.75}  # and the share
 MIN_REACHED = 0.1  # of the frames in a capped stretch, so that it is more than a calm time
 HABIT = 0.5  # of the frames that reach a value; if more have a pile there, it belongs to the product
 NEAR_THE_TOP = 0.75  # the quantile of the frames' "q95" above which a pile is a ceiling that some cells escape
-NEARLY_ALL = 0.9
+NEARLY_ALL = 0.9  # of the frames; zeros in so many stand for land or for no data
+LONE_CEILING = 2  # times the excess is needed in a single frame, whose storm may have a plateau
+LONE_PILE = 1.5
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,8 @@ def find_piled_values(context: Context) -> Iterator[Finding]:
     """A finding for each stretch under a ceiling, and one for each other value that piles up."""
     record = context.record
     usable = (record.sample_count("levels") >= MIN_LEVELS) & ~context.ordinary.faulty
-    codes = [fault.value for fault in context.faults if fault.kind == "code"]
     for finding in (*_ceilings(record, usable), *_piles(record, usable)):
-        if finding.score > context.threshold and not np.isin(np.float32(finding.value), np.float32(codes)):
+        if finding.score > context.threshold and np.float32(finding.value) not in context.codes:
             yield finding
 
 
@@ -52,6 +53,13 @@ def _by_value(values: np.ndarray, chosen: np.ndarray) -> Iterator[tuple[float, n
 def _excess(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """In standard deviations of a count, at any size."""
     return 2 * (np.sqrt(counts) - np.sqrt(expected))
+
+
+def _score(excess: np.ndarray, if_alone: float) -> float:
+    """Frames that follow each other share their weather, so many of them count at most twice as much as one."""
+    if len(excess) == 1:
+        return float(excess[0] / if_alone)
+    return float(np.median(excess) * min(len(excess) ** 0.25, 2))
 
 
 def _ceilings(record: Record, usable: np.ndarray) -> Iterator[Finding]:
@@ -69,8 +77,7 @@ def _ceilings(record: Record, usable: np.ndarray) -> Iterator[Finding]:
         for own in np.split(frames, np.flatnonzero(np.diff(stretch_of_frame)) + 1):
             if len(own) < MIN_REACHED * usable[own[0] : own[-1] + 1].sum():
                 continue
-            # Frames that follow each other share their weather, and one alone may have a plateau.
-            score = float(np.median(excess[own]) * min(len(own) ** 0.25, 2)) / (2 if len(own) == 1 else 1)
+            score = _score(excess[own], LONE_CEILING)
             worst = int(own[np.argmax(cells[own])])
             reaching = own[0] + np.flatnonzero(highest[own[0] : own[-1] + 1] == ceiling)
             yield _finding(reaching, score, Piled(ceiling, int(cells[worst]), is_top=True), "capped", worst)
@@ -101,7 +108,7 @@ def _piles(record: Record, usable: np.ndarray) -> Iterator[Finding]:
         is_common = np.sum(usable & (values == value) & (counts >= MIN_IN_SAMPLE) & (counts <= PILED / 2 * beside))
         if is_common > len(frames) / 4:
             continue
-        score = float(np.median(excess[frames]) * min(len(frames) ** 0.25, 2)) / (1.5 if len(frames) == 1 else 1)
+        score = _score(excess[frames], LONE_PILE)
         worst = int(frames[np.argmax(cells[frames])])
         if value == 0 and len(frames) > NEARLY_ALL * len(record):
             code = Code(value, round(np.median(cells[frames])), len(frames))

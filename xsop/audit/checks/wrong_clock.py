@@ -13,6 +13,7 @@ from xsop.audit.series.track import Estimate, Track
 from xsop.results.timeline import DAY, HOUR, MINUTE
 
 MIN_SHARE_OF_STEP = 0.04  # an hour of a day; the stamps of scans wander by less
+NEARBY = 9  # frames, whose median tells how well one frame follows from another at that time
 
 
 def find_wrong_clocks(context: Context) -> Iterator[Edge]:
@@ -44,7 +45,7 @@ def _new_cycles(context: Context) -> Iterator[Edge]:
         return
     known = [edge.frame for edge in context.edges]
     persistence = context.record["persistence"]
-    dips = np.nan_to_num(context.record.without_season(running_median(persistence, 9) - persistence))
+    dips = np.nan_to_num(context.record.without_season(running_median(persistence, NEARBY) - persistence))
     for step in [step for reach in clock.reaches for step in find_steps(clock, context.threshold, reach)]:
         # The change lies in the first new day or the one before, where the frames follow from each other least.
         next_day = clock.position(step.frame) + 1

@@ -178,7 +178,7 @@ def _whole_of(wetness: Wetness, loss: Loss) -> Box:
     """The blocks that had no rain to lose belong to it too, if the weather has had time to show them."""
     if _stay_score(wetness, loss) == 0:
         return loss.blocks
-    stays_dry = ~wetness.classes[loss.start : loss.stop].any(axis=0)
+    stays_dry = wetness.classes[loss.start : loss.stop].max(axis=0) == 0
     weights = np.ones(stays_dry.shape)
     weights[loss.blocks.cells] = stays_dry.size
     return best_rectangle(weights, stays_dry)[0]

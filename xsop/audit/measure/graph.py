@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from operator import getitem
 from typing import NamedTuple
@@ -33,7 +34,7 @@ class Start(NamedTuple):
     position: int
     frame: Array | None  # the last one, in physical units
     history: Array
-    maps: list[Array]  # for each period, the stored ones that lie within it
+    maps: Sequence[Array]  # for each period, the stored ones that lie within it
 
     def stored_maps(self, period: int) -> Array | None:
         """Those that lie within a period; None if it is new."""

@@ -1,6 +1,5 @@
 """The series that the plot and the report can draw along time."""
 
-import numpy as np
 import xarray as xr
 
 from xsop.audit.measure.blocks import PATCHES
@@ -37,7 +36,7 @@ def _of_format_2(audit: xr.Dataset) -> dict[str, xr.DataArray]:
     def value(name: str) -> xr.DataArray:
         return audit["sample_values"].isel(sample_value=VALUES.index(name))
 
-    stripes = np.hypot(audit["row_stripes"] - 0.5, audit["column_stripes"] - 0.5)
+    stripes = ((audit["row_stripes"] - 0.5) ** 2 + (audit["column_stripes"] - 0.5) ** 2) ** 0.5
     line_cells = audit["lines"].isel(line_part=LINE_PARTS.index("clear")).max("echo_line")
     return {
         **{name: audit[name] for name in AMPLITUDES},

@@ -22,6 +22,7 @@ MIN_CASES = 100  # a share or an amplitude of fewer is mostly noise; on a small 
 MIN_LEVELS = 3  # in the sample of a frame
 INEXPERIENCE = 15  # frames; a short archive has not yet seen a storm form, or a season turn
 MIN_STRIPE_CASES = 400  # one thin shower along a row fits stripes too
+HUGE = 1e100  # beyond this, sums of undeclared codes would overflow
 FINEST = 1e-4  # of the usual range; a finer resolution is that of the number type, or chance
 FEW_HITS = 10  # added on both sides of a share, so that a few cases more or less make no great step
 STEP_TOLERANCE = 0.3  # of the usual time step: two frames differ more, the further they lie apart
@@ -47,7 +48,7 @@ def track_of(record: Record, name: str, faulty: np.ndarray) -> Track:
     """One of the ``LEVELS``, in the frames that are not ``faulty``."""
     level = LEVELS[name](record)
     frames = np.flatnonzero(np.isfinite(level.values) & (record.structured | (name == "minimum")) & ~faulty)
-    values = np.clip(level.values[frames].astype(float), -_HUGE, _HUGE)
+    values = np.clip(level.values[frames].astype(float), -HUGE, HUGE)
     if level.has_cycles:
         values = without_natural_cycles(record.time, frames, values)
     lapses = np.abs(record.time.steps) / record.time.step
@@ -55,9 +56,6 @@ def track_of(record: Record, name: str, faulty: np.ndarray) -> Track:
     weather = record.active_squares[frames] if record.has_dry_cells else None
     least_error = max(np.nan_to_num(level.least_step), np.finfo(float).tiny ** 0.25) / SURE
     return Track(name, frames, values, times, least_error, weather, inexperience=INEXPERIENCE * level.has_cycles)
-
-
-_HUGE = 1e100  # beyond this, sums of undeclared codes would overflow
 
 
 def _enough(cases: np.ndarray) -> np.ndarray:

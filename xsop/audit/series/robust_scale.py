@@ -35,7 +35,7 @@ def tail_scale(sizes: np.ndarray, usual: float = NORMAL_QUARTILE, reach: int = 1
     ``usual`` is their upper quartile where all is well. One fault raises the sizes up to ``reach`` frames away.
     So many ``faults`` are set aside, so that they cannot hide themselves.
     """
-    sample = sizes[_ordinary_places(sizes, reach, faults)]
+    sample = sizes[np.isfinite(sizes) & ~near_the_greatest(sizes, reach, faults)]
     if sample.size < 2:
         return UNKNOWN_SCALE
     independent_values = sample.size / max(reach / FRAMES_PER_INDEPENDENT_VALUE, 1)
@@ -54,14 +54,15 @@ def tail_scale(sizes: np.ndarray, usual: float = NORMAL_QUARTILE, reach: int = 1
     return float(scale * margin)
 
 
-def _ordinary_places(sizes: np.ndarray, reach: int, faults: int) -> np.ndarray:
-    """Whether each size is known, and lies more than ``reach`` from the few greatest."""
-    known = np.isfinite(sizes)
-    for _ in range(faults if known.any() else 0):
-        greatest = int(np.argmax(np.where(known, sizes, -1)))
-        start = max(greatest - reach, 0)
-        known[start : greatest + reach + 1] = False
-    return known
+def near_the_greatest(sizes: np.ndarray, reach: int, count: int) -> np.ndarray:
+    """Whether each place lies within ``reach`` of one of the ``count`` greatest sizes. Those that are NaN are none."""
+    is_near = np.zeros(len(sizes), bool)
+    for _ in range(count):
+        candidates = np.flatnonzero(np.isfinite(sizes) & ~is_near)
+        if candidates.size:
+            greatest = candidates[np.argmax(sizes[candidates])]
+            is_near[max(greatest - reach, 0) : greatest + reach + 1] = True
+    return is_near
 
 
 def _bulk(sample: np.ndarray) -> np.ndarray:

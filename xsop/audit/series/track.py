@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from xsop.audit.series.robust_scale import NORMAL_QUARTILE, spread, tail_scale
+from xsop.audit.series.robust_scale import NORMAL_QUARTILE, near_the_greatest, spread, tail_scale
 
 # Values on each side of an edge. The numbers are odd, so that each side has a median of its own. Longer sides are
 # made of LONG_SIDE blocks of 2, 4, 8 ... values.
@@ -105,7 +105,7 @@ class Track:
     @functools.cached_property
     def is_steady(self) -> bool:
         """Whether it nearly always repeats its value."""
-        moves = np.count_nonzero(np.diff(self.values))
+        moves = int(np.count_nonzero(np.diff(self.values)))
         return self.is_exact or moves <= max(STEADY_MOVES * len(self), 2 * MAX_FAULTS)
 
     @functools.cached_property
@@ -199,14 +199,7 @@ def _ordinary_places(sizes: np.ndarray, side: int) -> np.ndarray:
     """All but those around the few greatest sizes, as far as these stand out, so that faults do not hide each other."""
     faults = int(np.clip(len(sizes) // (SIDES_PER_FAULT * side), 1, MAX_FAULTS))
     outstanding = np.where(sizes > OUTSTANDING * np.median(sizes), sizes, np.nan)
-    is_ordinary = np.ones(len(sizes), bool)
-    for _ in range(faults):
-        if not np.isnan(outstanding).all():
-            greatest = int(np.nanargmax(outstanding))
-            around = slice(max(greatest - side, 0), greatest + side + 1)
-            is_ordinary[around] = False
-            outstanding[around] = np.nan
-    return is_ordinary
+    return ~near_the_greatest(outstanding, side, faults)
 
 
 def _usual_errors(sizes: np.ndarray, side: int, is_ordinary: np.ndarray, weather: np.ndarray | None) -> np.ndarray:

@@ -79,7 +79,7 @@ class Wetness:
         return self._between(slice(position, position + 1), slice(other, other + 1))[0]
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each position, the surprise of all blocks that have just gone dry, and of all that are about to be wet."""
+        """For each position, the surprise of all blocks that have just gone dry, and of all that are soon wet."""
         going = np.zeros(len(self))
         coming = np.zeros(len(self))
         for start in range(0, len(self) - 1, FRAMES_AT_ONCE):

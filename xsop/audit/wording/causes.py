@@ -75,7 +75,8 @@ def _rescaled(rescaled: Rescaled, say: Phrases) -> str:
 def _clock_change(change: ClockChange, say: Phrases) -> str:
     length = say.time.length(abs(change.magnitude) * HOUR)
     if not change.by_cycle:
-        return f"the stamps lie {length} {'later' if change.magnitude > 0 else 'earlier'} in the day or hour than the others"
+        way = "later" if change.magnitude > 0 else "earlier"
+        return f"the stamps lie {length} {way} in the day or hour than the others"
     way = "late" if change.magnitude > 0 else "early"
     return f"the stamps are {length} too {way} by the daily cycle, as after a change of clock or time zone"
 
@@ -102,4 +103,5 @@ def _retextured(texture: Retextured, say: Phrases) -> str:
         return comparison
     if texture.ratio > SMALL_FACTOR:
         return f"{comparison}: noise makes their finest detail {rough_text(texture.ratio, 2)} times as strong"
-    return f"{comparison}: their finest detail is {percent(abs(texture.ratio - 1), 1)} {'stronger' if texture.sign > 0 else 'weaker'}"
+    way = "stronger" if texture.sign > 0 else "weaker"
+    return f"{comparison}: their finest detail is {percent(abs(texture.ratio - 1), 1)} {way}"

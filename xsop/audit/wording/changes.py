@@ -133,7 +133,8 @@ def _recurring(recurrence: Recurrence, say: Phrases) -> str:
         form = PHASE_FORMATS[recurrence.folding.period]
         starts = sorted({say.time.spell(member.span[0], form) for member in finding.members if member.span})
         length = say.time.length(float(np.median([member.size for member in finding.members])) * say.time.step)
-        return f"{_when(recurrence, starts)} a gap of {length} often begins: {count:,} times, {finding.size:,} frames in all"
+        extent = f"{count:,} times, {finding.size:,} frames in all"
+        return f"{_when(recurrence, starts)} a gap of {length} often begins: {extent}"
     what = {
         "cycle": "the fields often jump",
         "empty": "a spell of frames without data often begins",

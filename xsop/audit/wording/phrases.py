@@ -108,7 +108,8 @@ def value_text(number: float) -> str:
 def rough_text(number: float, digits: int = 3) -> str:
     """A number that was measured, such as "1,000" or "0.0123"."""
     rounded = float(f"{number:.{digits}g}")
-    return f"{rounded:,.0f}" if 100 <= abs(rounded) < MAX_PLAIN_INTEGER else f"{rounded:g}"
+    is_whole = rounded.is_integer() and abs(rounded) < MAX_PLAIN_INTEGER
+    return f"{rounded:,.0f}" if is_whole else f"{rounded:g}"
 
 
 @functools.singledispatch

@@ -56,7 +56,7 @@ class Places:
             if values is None or per_unit is None or values.size < 2:
                 return None
             sizes.append(per_unit * float(np.ptp(values)) / (values.size - 1))
-        return sizes[0] if np.isclose(*sizes, rtol=0.1) else None
+        return sizes[0] if np.isclose(sizes[0], sizes[1], rtol=0.1) else None
 
     def _from_radar(self, box: Box) -> str | None:
         sweep = sweep_of(self.coords, self.y, self.x)

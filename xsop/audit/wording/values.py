@@ -20,7 +20,8 @@ def _code(code: Code, say: Phrases) -> str:
         cells = f"up to {cells}"
     extent = f"{cells} of {counted(code.frames, 'frame')}"
     if code.value == 0:
-        return f"Land or lost data are stored as 0{say.place(' ')}, in {extent}; unless 0 is a true value too, pass missing=0"
+        cure = "unless 0 is a true value too, pass missing=0"
+        return f"Land or lost data are stored as 0{say.place(' ')}, in {extent}; {cure}"
     return f"The value {value} looks like a code for no data, in {extent}; if it is one, pass missing={value}"
 
 

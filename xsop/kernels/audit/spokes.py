@@ -248,8 +248,8 @@ def _is_dry(planes: np.ndarray, width: int, is_steep: bool, along: int, across: 
 
 @inner
 def _bit(planes: np.ndarray, width: int, is_steep: bool, along: int, across: int, plane: int) -> bool:
-    y, x = (uint64(along), uint64(across)) if is_steep else (uint64(across), uint64(along))
-    if y >= uint64(planes.shape[0]) or x >= uint64(width):  # negative ones too
+    y, x = np.uint64(along if is_steep else across), np.uint64(across if is_steep else along)
+    if y >= np.uint64(planes.shape[0]) or x >= np.uint64(width):  # negative ones too
         return False
     return bool((planes[y, x // uint64(LANES), plane] >> (x % uint64(LANES))) & uint64(1))
 

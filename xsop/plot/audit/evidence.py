@@ -62,7 +62,7 @@ class Evidence:
                 figure,
                 self.plane,
                 view.rows,
-                None if finding.parts or finding.lines is not None and finding.members else finding.box,
+                None if finding.parts or (finding.lines is not None and finding.members) else finding.box,
                 KINDS[finding.kind].colour,
             )
         return Picture(figure, " ".join(part.caption for part in (view, *strips) if part))
