@@ -35,8 +35,8 @@ class AuditMethods:
         -------
         Dataset
             Along time: ``n_cells``, ``minimum``, ``maximum``, ``mean`` and measures of structure such as
-            ``roughness`` and ``persistence``. ``maps`` counts each cell's peaks, pits and echoes by period.
-            Lazy if the input is. It saves as it is.
+            ``roughness`` and ``persistence``, and what the tests of causes need, such as a ``thumbnail``. ``maps``
+            counts each cell's peaks, pits and echoes by period. Lazy if the input is. It saves as it is.
 
         References
         ----------
@@ -59,7 +59,7 @@ class AuditMethods:
         return audit(self._obj, **options)
 
     def findings(self, *, threshold: float = THRESHOLD) -> pd.DataFrame:
-        """What an audit found, most important first, with one row for each cause. A lazy audit is computed.
+        """What an audit found: a row for each fault, confirmed and important ones first. A lazy audit is computed.
 
         Parameters
         ----------
@@ -71,7 +71,16 @@ class AuditMethods:
         DataFrame
             ``kind``, ``start`` and ``end`` (both included), ``score``, the ``measure`` that shows it, the number
             of ``frames`` that it flags, ``y_min`` to ``x_max`` (NaN for the whole grid), ``lon`` and ``lat`` where
-            the grid allows, and a ``message``. ``attrs["skipped"]`` names the checks that were left out.
+            the grid allows, and a ``message``.
+
+            ``cause`` says what went wrong, or is "unknown". ``magnitude`` is its size, or NaN: the factor of
+            "scaled", the constant of "offset", the coarser step of "rounded", the ceiling of "capped", the hours by
+            which a "mistimed" clock is late, or a drift's change per year. For "shifted", ``shift_y`` and
+            ``shift_x`` are the cells by which the content lies at higher indices than it should. ``confirmed`` is
+            true if the finding is exact, or the test of its cause holds.
+
+            ``attrs["verdict"]`` sums up the confirmed rows, and ``attrs["skipped"]`` names the checks that were
+            left out.
 
         Examples
         --------
@@ -89,8 +98,9 @@ class AuditMethods:
     def flags(self, *, threshold: float = THRESHOLD) -> xr.DataArray:
         """For each frame of an audit, a bit for each kind of fault that it has; 0 if it has none of its own.
 
-        The attributes ``flag_masks`` and ``flag_meanings`` name the bits, as in CF. Gaps, breaks, cycles and fixed
-        features belong to no single frame, and set none.
+        The attributes ``flag_masks`` and ``flag_meanings`` name the bits, as in CF: 1 file, 2 empty, 4 repeat,
+        8 coverage, 16 code, 32 frame, 64 spell and 128 cells. Findings that are not confirmed set theirs too. Gaps,
+        breaks, drifts, cycles and fixed features belong to no single frame, and set none.
 
         Examples
         --------
