@@ -139,9 +139,10 @@ def _undoes(ordinary: Ordinary, later: Boundary, earlier: Boundary, any_cause: b
 
 
 def _is_as_before(ordinary: Ordinary, earlier: Boundary, later: Boundary) -> bool:
-    """Whether the frames after both are like those before both, in what the one with a cause has changed."""
-    main = earlier if earlier.diagnosis else later
-    if main.diagnosis is None:
+    """Whether the frames after both are like those before both, in what the plainer one has changed."""
+    with_cause = [boundary for boundary in (earlier, later) if boundary.diagnosis]
+    main = with_cause[0] if with_cause else max(earlier, later, key=lambda boundary: boundary.score)
+    if main.diagnosis is None and not any(edge.step and edge.reach > 1 for edge in main.edges):
         return True
     name = _level_of(main)
     if name:
@@ -151,7 +152,7 @@ def _is_as_before(ordinary: Ordinary, earlier: Boundary, later: Boundary) -> boo
         return not abs(after - before) > LASTING_SHARE * abs(track.step(track.position(main.frame), main.lead.reach))
     pictures = ordinary.likeness
     start, stop = np.searchsorted(pictures.frames, [earlier.frame, later.frame]).tolist()
-    if main.diagnosis.distortion is None or start == 0 or stop == len(pictures):
+    if main.diagnosis is None or main.diagnosis.distortion is None or start == 0 or stop == len(pictures):
         return True
     old, new = pictures.picture(start - 1, 1), pictures.picture(stop, 1)
     turned = main.diagnosis.distortion._replace(shift=(0, 0)).undone(new)

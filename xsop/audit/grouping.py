@@ -67,6 +67,8 @@ def _spokes_told_once(findings: Sequence[Finding]) -> list[Finding]:
             if len(echoes) == len(row.members or [row]):
                 rows.remove(row)
             lasting = [member for member in on_spokes if member.cause == "spoke" and member.share > LASTING_SPOKE]
+            if row.cause == "blockage" and row.cells is not None:
+                lasting.append(row)  # a shadow cuts thin strips off the rain beside it
             if lasting and spokes in rows and _are_all_on(spokes.lines, lasting):
                 rows.remove(spokes)
     return rows

@@ -123,9 +123,6 @@ def _older_frames(record: Record) -> list[Note]:
     if not older.size:
         return []
     frames = f"the {counted(older.size, 'frame')} up to {record.time.name(older[-1])}"
-    subject = f"most causes, passing spokes, and wild, capped or stuck cells in {frames}"
-    return [
-        Note(
-            f"M{subject[1:]} were not looked for: an earlier release measured them. Audit them anew for that.", subject
-        )
-    ]
+    subject = f"most causes and bad cells (in {frames})"
+    lacking = f"Most causes, passing spokes, and wild, capped or stuck cells in {frames} were not looked for"
+    return [Note(f"{lacking}: an earlier release measured them. Audit them anew for that.", subject)]

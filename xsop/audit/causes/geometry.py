@@ -9,6 +9,8 @@ from xsop.audit.causes.base import CLEAR, Diagnosis, Suspect
 from xsop.audit.causes.masks import move_of_mask
 from xsop.audit.series.likeness import FLIPPED, MIRRORED, TURNS, Across, Likeness, likeness, rolled_likeness
 from xsop.audit.series.ordinary import Ordinary
+from xsop.audit.series.record import Record
+from xsop.kernels.audit.rows import BLOCKS
 from xsop.results.audit import Distortion
 from xsop.results.kinds import Cause
 
@@ -94,7 +96,8 @@ def as_misplaced(suspect: Suspect) -> Misplaced | None:
         if by_thumbnails and by_thumbnails.score > CLEAR:
             if is_turn:
                 return by_thumbnails.diagnosis
-            fit = fit if fit and fit.score > CLEAR else by_thumbnails
+            if not (fit and fit.score > CLEAR and _is_within_blocks(suspect.record, fit, by_thumbnails)):
+                fit = by_thumbnails
             break
     moved = move_of_mask(suspect.record, suspect.frame)
     if moved and any(moved.shift):
@@ -102,6 +105,13 @@ def as_misplaced(suspect: Suspect) -> Misplaced | None:
     if moved:
         return Misplaced(moved, np.nan, np.nan)
     return fit.diagnosis if fit and fit.score > CLEAR else None
+
+
+def _is_within_blocks(record: Record, exact: Fit, rough: Fit) -> bool:
+    """Whether the thumbnails bear out a shift. The motion may miss one axis, if the other has a great one."""
+    shape = np.array(record.shape)
+    apart = np.subtract(exact.diagnosis.moved.shift, rough.diagnosis.moved.shift) % shape
+    return bool((np.minimum(apart, shape - apart) <= MIN_ROLL * np.maximum(shape / BLOCKS, 1)).all())
 
 
 def shift_at(ordinary: Ordinary, frame: int) -> Fit | None:
@@ -142,18 +152,24 @@ def fit_between(pictures: Likeness, across: Across, before: int, after: int) -> 
             fits.append(Fit(score, Misplaced(turn, np.tanh(plain), np.tanh(undone))))
 
     shape = pictures.record.shape
-    for axis, turn_index in enumerate((FLIPPED, MIRRORED)):
-        by_roll = rolled_likeness(earlier, later, axis, shape[axis])
-        roll = int(np.argmax(by_roll))
-        undone = float(by_roll[roll])
-        roll -= shape[axis] * (roll > shape[axis] // 2)
-        block = shape[axis] / earlier.shape[axis]
-        if regains(undone) and abs(roll) >= MIN_ROLL * block:
-            # The best of many rolls is high by chance, and weather does move. So both figures must be clear.
-            score = min(drop, (undone - plain) / across.turned[turn_index].spread[nearest])
-            shift = roll * (np.arange(2) == axis)
-            fits.append(Fit(score, _shifted(shape, shift, np.tanh(plain), np.tanh(undone), HALF_TURN * block, False)))
+    block = np.array(shape) / earlier.shape
+    shift, undone = _best_roll(rolled_likeness(earlier, later), shape)
+    if regains(undone) and (np.abs(shift) >= MIN_ROLL * block).any():
+        # The best of many rolls is high by chance, and weather does move. So both figures must be clear.
+        by_chance = across.turned[FLIPPED if shift[0] else MIRRORED].spread[nearest]
+        diagnosis = _shifted(shape, shift, np.tanh(plain), np.tanh(undone), HALF_TURN * block, is_exact=False)
+        fits.append(Fit(min(drop, (undone - plain) / by_chance), diagnosis))
     return max(fits, key=lambda fit: fit.diagnosis.undone, default=None)
+
+
+def _best_roll(by_roll: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, float]:
+    """The roll in cells, and its likeness. One along both axes must be clearly better than one along a single axis."""
+    rolls = np.array(by_roll.shape)
+    along_one = max((int(by_roll[:, 0].argmax()), 0), (0, int(by_roll[0].argmax())), key=lambda roll: by_roll[roll])
+    along_both = np.unravel_index(by_roll.argmax(), by_roll.shape)
+    best = np.array(along_both if by_roll[along_both] > by_roll[along_one] + 2 * MIN_GAIN else along_one)
+    signed = best - rolls * (best > rolls // 2)
+    return signed * np.array(shape) / rolls, float(by_roll[*best])
 
 
 def _shifted(
@@ -161,7 +177,7 @@ def _shifted(
     shift: np.ndarray,
     correlation: float,
     undone: float,
-    tolerance: float,
+    tolerance: float | np.ndarray,
     is_exact: bool = True,
 ) -> Misplaced:
     halves = np.array(shape) // 2

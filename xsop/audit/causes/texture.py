@@ -17,6 +17,8 @@ MIN_GAPS = 8  # between quantiles, which must all be whole steps
 WHOLE_STEP = 0.05  # of a step; by chance, one gap in ten lies so near to a whole number
 FLOAT32_STEPS = 1e-6  # of a value; a finer step is that of the number type, and changes with the value
 OTHER_WEATHER = 1.6  # times as much rain
+LEAST_DETAIL = 0.05  # in the logarithm of the finest detail; nobody would act on less
+LEAST_RETURN = 0.25  # of that logarithm; the same noise weighs less in rougher weather, but not so much less
 MIN_STRIPES = 0.02  # of the steps
 MIN_STREAKS = 0.15  # of the ridges; weather with fronts reaches less
 MIN_RESAMPLING = 0.3  # in the log-odds of unequal neighbours
@@ -72,7 +74,10 @@ class Retextured(Diagnosis):
         return type(self)(self.what, -self.sign, self.shown_by, 1 / self.ratio)
 
     def undoes(self, earlier: Diagnosis) -> bool:
-        return isinstance(earlier, Retextured) and earlier.what == self.what and earlier.sign != self.sign
+        if not isinstance(earlier, Retextured) or earlier.what != self.what or earlier.sign == self.sign:
+            return False
+        sizes = np.abs(np.log([earlier.ratio, self.ratio]))
+        return not sizes.min() < LEAST_RETURN * sizes.max()  # a size may be unknown
 
 
 def as_rounded(suspect: Suspect) -> Rounded | None:
@@ -158,9 +163,11 @@ def as_rougher_or_smoother(suspect: Suspect) -> Retextured | None:
     sign = _roughening(suspect)
     if not sign or not _weather_stays(suspect):
         return None
-    ratio = float(np.exp(suspect.step("detail").size + suspect.step("gradient").size))
-    if sign * suspect.step("gradient").z < -CLEAR and sign * np.log(ratio) < 0:
-        return None  # the fine detail went the other way, and only the coarse pattern went further
+    gradient = suspect.step("gradient")
+    ratio = float(np.exp(suspect.step("detail").size + gradient.size))
+    is_measured = gradient.error < LEAST_DETAIL or sign * gradient.z < -CLEAR
+    if is_measured and sign * np.log(ratio) < LEAST_DETAIL:
+        return None  # the fine detail stayed, and only the coarse pattern changed
     shown_by = max(("roughness", "detail"), key=lambda name: abs(_either(suspect, name).z))
     return Retextured("noise", sign, shown_by, ratio if sign * np.log(ratio) > 0 else np.nan)
 

@@ -1,5 +1,6 @@
 """The factors and offsets that are known changes of unit."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class UnitChange(NamedTuple):
     offset: float = 0.0
     old: str = ""  # no text for a plain power of ten
     new: str = ""
+    units: str = ""  # a pattern that the units of such a quantity contain
 
     @property
     def is_power_of_ten(self) -> bool:
@@ -31,24 +33,30 @@ class UnitChange(NamedTuple):
 
     def reversed(self) -> "UnitChange":
         """The way back."""
-        return UnitChange(1 / self.factor, -self.offset / self.factor + 0.0, self.new, self.old)
+        return UnitChange(1 / self.factor, -self.offset / self.factor + 0.0, self.new, self.old, self.units)
+
+    def may_apply_to(self, units: str) -> bool:
+        """Whether a variable with these units may be such a quantity. A temperature is never in millimetres."""
+        return not units or re.search(self.units, units) is not None
 
 
+_LENGTH = r"\b(m|mm|in)\b|met(re|er)|inch"
+_RATE = rf"{_LENGTH}|/|-1"
 _UPWARDS = (
     UnitChange(1, FREEZING, "°C", "K"),
     UnitChange(1.8, 32, "°C", "°F"),
     UnitChange(1 / 1.8, FREEZING - 32 / 1.8, "°F", "K"),
-    UnitChange(3.6, 0, "m/s", "km/h"),
-    UnitChange(9.80665, 0, "geopotential height", "geopotential"),
-    UnitChange(12, 0, "sums over 5 minutes", "rates per hour"),
-    UnitChange(24, 0, "rates per hour", "rates per day"),
-    UnitChange(25.4, 0, "inches", "millimetres"),
-    UnitChange(60, 0, "rates per minute", "rates per hour"),
-    UnitChange(100, 0, "fractions", "percent"),
-    UnitChange(1000, 0, "metres", "millimetres"),
-    UnitChange(3600, 0, "rates per second", "rates per hour"),
-    UnitChange(86400, 0, "rates per second", "rates per day"),
-    UnitChange(3.6e6, 0, "metres per second", "millimetres per hour"),
+    UnitChange(3.6, 0, "m/s", "km/h", _RATE),
+    UnitChange(9.80665, 0, "geopotential height", "geopotential", "m"),
+    UnitChange(12, 0, "sums over 5 minutes", "rates per hour", _RATE),
+    UnitChange(24, 0, "rates per hour", "rates per day", _RATE),
+    UnitChange(25.4, 0, "inches", "millimetres", _LENGTH),
+    UnitChange(60, 0, "rates per minute", "rates per hour", _RATE),
+    UnitChange(100, 0, "fractions", "percent", "^1$|%|percent|fraction"),
+    UnitChange(1000, 0, "metres", "millimetres", _LENGTH),
+    UnitChange(3600, 0, "rates per second", "rates per hour", _RATE),
+    UnitChange(86400, 0, "rates per second", "rates per day", _RATE),
+    UnitChange(3.6e6, 0, "metres per second", "millimetres per hour", _RATE),
     *(UnitChange(10.0**power) for power in (1, *range(4, 13))),
 )
 UNIT_CHANGES = (*_UPWARDS, *(change.reversed() for change in _UPWARDS))

@@ -97,16 +97,24 @@ def find_fixed_features(context: Context) -> Iterator[Finding]:
             yield replace(group, symptom=MinorFeatures(), maps=(picture,))
 
 
-def _with_causes(context: Context, periods: Periods) -> Iterator[tuple[Feature, Cause]]:
-    """The shadows, the longest-lasting first, and then all other features."""
+def blocked_sectors(context: Context, periods: Periods) -> Iterator[Piece]:
+    """The shadows, the longest-lasting first."""
     record = context.record
-    if is_like_radar(record):
-        frames_of_a_rain = max(RAIN_SECONDS / record.time.step, 1) if record.time.dated else record.dwell
-        for window in reversed([*periods.windows(SHADOW_FRAMES)]):
-            counts = periods.total(window)
-            for piece in shadows(counts[JUDGED], counts[ECHO], frames_of_a_rain):
-                if -piece.score > context.threshold:
-                    yield feature_of(periods, "patch", piece), "blockage"
+    if not is_like_radar(record):
+        return
+    frames_of_a_rain = max(RAIN_SECONDS / record.time.step, 1) if record.time.dated else record.dwell
+    for window in reversed([*periods.windows(SHADOW_FRAMES)]):
+        counts = periods.total(window)
+        for piece in shadows(counts[JUDGED], counts[ECHO], frames_of_a_rain):
+            if -piece.score > context.threshold:
+                yield piece
+
+
+def _with_causes(context: Context, periods: Periods) -> Iterator[tuple[Feature, Cause]]:
+    """The shadows, and then all other features."""
+    record = context.record
+    for piece in blocked_sectors(context, periods):
+        yield feature_of(periods, "patch", piece), "blockage"
     for feature in features(record, periods, context.threshold):
         yield feature, cause_of(record, feature, _is_dated(context, periods, feature))
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsop.audit.checks.base import Check, Context
+from xsop.audit.checks.scan_lines import REACH, odd_rays
 from xsop.audit.maps.fans import Fan, fans
 from xsop.audit.series.record import Record
 from xsop.audit.series.robust_scale import SURE
@@ -27,6 +28,7 @@ WEAK = 3  # the score from which lines are counted
 STREAK_DECAY = 3
 FAINTEST_STREAK = 4
 IN_A_FAN = 1.5  # times its own score, for a line that points at a radar with others
+SHARED_BY_CHANCE = 0.05  # lines that are spokes in any case need less proof that they have one radar
 MIN_FRESH = 0.5  # of the cells of a spoke are new when it begins; a band of rain was there before
 SAME_OCCASION = 3  # frames apart
 GATES_PER_RAY = 30  # in a sweep, a spoke strays by one ray, and by one more in so many gates
@@ -57,7 +59,7 @@ def find_passing_spokes(context: Context) -> Iterator[Finding]:
     record = context.record
     if record.time.monthly:
         return
-    lines = _lines(record, usable=~context.ordinary.faulty)
+    lines = _with_rays(context, _lines(record, usable=~context.ordinary.faulty))
     occasions = _occasions(lines)
     begins_abruptly = np.isin(occasions, occasions[lines.is_fresh])
     alone = np.ones(len(lines.frames), bool)
@@ -73,6 +75,11 @@ def find_passing_spokes(context: Context) -> Iterator[Finding]:
     streaks = np.sum(alone & (lines.scores < SURE))
     scores = lines.scores * SURE / max(FAINTEST_STREAK + STREAK_DECAY * np.log1p(streaks), SURE)
     is_spoke = alone & begins_abruptly & (scores > context.threshold) & (record.sweep is None)
+    spokes = np.flatnonzero(is_spoke)
+    for fan in fans(lines.ends[spokes], occasions[spokes], record.shape, SHARED_BY_CHANCE):
+        if not fan.are_arcs:
+            is_spoke[spokes[fan.members]] = False
+            yield _finding(record, lines, fan._replace(members=spokes[fan.members]), occasions, scores)
     for occasion in np.unique(occasions[is_spoke]):
         yield _finding(record, lines, Fan(np.flatnonzero(is_spoke & (occasions == occasion)), None), occasions, scores)
 
@@ -88,6 +95,21 @@ def _lines(record: Record, usable: np.ndarray) -> Lines:
     follows_data = np.r_[False, record["n_cells"][:-1] > 0][frames[order]]
     is_fresh = (parts[:, FRESH] >= MIN_FRESH * parts[:, CLEAR]) | ~follows_data
     return Lines(frames[order], parts[:, :CLEAR].reshape(-1, 2, 2), parts[:, WIDTH] / PER_CELL, scores[order], is_fresh)
+
+
+def _with_rays(context: Context, lines: Lines) -> Lines:
+    """In a sweep, a ray that stands out from those beside it is a spoke too, even within rain."""
+    rays = [ray for ray in odd_rays(context) if ray.frame not in lines.frames[lines.scores > context.threshold]]
+    if not rays:
+        return lines
+    ends = [[(ray.box.top, ray.box.left), (ray.box.bottom, ray.box.right)] for ray in rays]
+    return Lines(
+        np.append(lines.frames, [ray.frame for ray in rays]),
+        np.concatenate([lines.ends, ends]),
+        np.append(lines.widths, np.ones(len(rays))),
+        np.append(lines.scores, [ray.score for ray in rays]),
+        np.append(lines.is_fresh, np.ones(len(rays), bool)),
+    )
 
 
 def _occasions(lines: Lines) -> np.ndarray:
@@ -150,4 +172,4 @@ def _spoke(record: Record, lines: Lines, line: int, score: float) -> Finding:
     return Finding("cells", frame, frame, score, cause="spoke", confirmed=True, box=box, lines=ends[None])
 
 
-CHECK = Check("passing_spokes", find_passing_spokes, reach=SAME_OCCASION)
+CHECK = Check("passing_spokes", find_passing_spokes, reach=REACH)

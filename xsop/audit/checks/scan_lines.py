@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from xsop.audit.checks.base import Check, Context
 from xsop.audit.series.record import Record
 from xsop.audit.series.robust_scale import running_median, tail_scale
-from xsop.results.audit import Finding
+from xsop.results.audit import Box, Finding
 from xsop.results.timeline import runs
 
 REACH = 12  # frames on each side that show how long a line usually is
@@ -26,41 +27,66 @@ class ScanLine:
     """A line of peaks or pits stands out."""
 
 
+class Ray(NamedTuple):
+    """A ray of a sweep that stands out in one frame."""
+
+    frame: int
+    box: Box
+    score: float
+
+
 def find_scan_lines(context: Context) -> Iterator[Finding]:
     """Frames whose longest line of peaks or pits is far longer than those of the frames around them."""
-    rows, columns = context.record.shape
-    yield from _lines_along(context, "row", full_length=columns)
-    yield from _lines_along(context, "column", full_length=rows)
-
-
-def _lines_along(context: Context, patch: str, full_length: int) -> Iterator[Finding]:
     record = context.record
+    for patch in ("row", "column"):
+        if patch == _along_rays(record):
+            continue  # these are told with the passing spokes
+        scores = _scores_of_long_lines(record, patch)
+        for spell in runs(scores > context.threshold):
+            for frames in record.split_by_place(patch, spell):
+                if not context.ordinary.faulty[frames].all():
+                    yield _finding(record, patch, frames, scores)
+
+
+def odd_rays(context: Context) -> Iterator[Ray]:
+    """The same for the rays of a sweep."""
+    record = context.record
+    patch = _along_rays(record)
+    if patch is None:
+        return
+    scores = _scores_of_long_lines(record, patch)
+    for frame in np.flatnonzero((scores > context.threshold) & ~context.ordinary.faulty).tolist():
+        _, top, bottom, left, right = record.patch(patch)[frame].tolist()
+        yield Ray(frame, Box(top, bottom, left, right).padded(0, 0, record.shape), float(scores[frame]))
+
+
+def _along_rays(record: Record) -> str | None:
+    if record.sweep is None:
+        return None
+    return "row" if record.sweep.azimuth == record.info.grid.y_dim else "column"
+
+
+def _finding(record: Record, patch: str, frames: np.ndarray, scores: np.ndarray) -> Finding:
+    worst = int(frames[np.argmax(scores[frames])])
+    return Finding.of_frames(
+        "frame",
+        frames,
+        score=float(scores[worst]),
+        measure=patch,
+        symptom=ScanLine(),
+        cause="striped",
+        confirmed=True,
+        box=record.patch_box(patch, frames),
+        example=worst,
+    )
+
+
+def _scores_of_long_lines(record: Record, patch: str) -> np.ndarray:
+    full_length = record.shape[1 if patch == "row" else 0]
     lengths = np.where(record["n_cells"] > 0, record.patch_sizes(patch), np.nan)
     usual = running_median(lengths, 2 * REACH + 1)
-    scores = _scores(record, lengths, usual)
-
-    odd = scores > context.threshold
-    odd &= lengths >= max(MIN_CELLS, MIN_SHARE * full_length)
-    odd &= lengths > BEYOND_USUAL * usual
-    # A line of echoes along a ray is a spoke.
-    sweep = record.sweep
-    is_ray = sweep is not None and (sweep.azimuth == record.info.grid.y_dim) == (patch == "row")
-    for spell in runs(odd):
-        for frames in record.split_by_place(patch, spell):
-            if context.ordinary.faulty[frames].all():
-                continue
-            worst = int(frames[np.argmax(scores[frames])])
-            yield Finding.of_frames(
-                "cells" if is_ray else "frame",
-                frames,
-                score=float(scores[worst]),
-                measure=patch,
-                symptom=ScanLine(),
-                cause="spoke" if is_ray else "striped",
-                confirmed=True,
-                box=record.patch_box(patch, frames),
-                example=worst,
-            )
+    is_long = (lengths >= max(MIN_CELLS, MIN_SHARE * full_length)) & (lengths > BEYOND_USUAL * usual)
+    return np.where(is_long, _scores(record, lengths, usual), 0)
 
 
 def _scores(record: Record, lengths: np.ndarray, usual: np.ndarray) -> np.ndarray:

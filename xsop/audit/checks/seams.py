@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xsop.audit.checks.base import Check, Context
-from xsop.audit.checks.fixed_features import MIN_CELLS, sound_periods
+from xsop.audit.checks.fixed_features import MIN_CELLS, blocked_sectors, sound_periods
 from xsop.audit.maps.features import feature_of
 from xsop.audit.maps.periods import JUDGED, PEAK, PIT, Periods
 from xsop.audit.maps.pictures import share_map
@@ -36,6 +36,8 @@ def find_seams(context: Context) -> Iterator[Finding]:
         piece for piece in seams(relief(counts[JUDGED], counts[PEAK], counts[PIT])) if piece.score > context.threshold
     ]
     lost_parts = [fault.box for fault in context.faults if fault.cause == "zeroed" and fault.box]
+    if pieces:  # the side of a shadow is a straight step too
+        lost_parts += [sector.box for sector in blocked_sectors(context, periods)]
     pieces = [
         piece for piece in pieces if not any(box.padded(2, 2, record.shape).meets(piece.box) for box in lost_parts)
     ]

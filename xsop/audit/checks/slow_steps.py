@@ -43,7 +43,11 @@ def _edges(context: Context, tracks: list[Track], step: Step, known: list[int]) 
         position = track.position(step.frame)
         room = min((abs(track.position(frame) - position) for frame in known), default=len(track))
         comparisons = [track.comparison(reach) for reach in _reaches(track) if step.reach <= reach <= room]
-        scores = [comparison.scores_near(position) for comparison in comparisons]
+        # Rounding or noise changes how much a track varies, so the time beyond a known change may be far calmer.
+        bounds = [track.position(frame) for frame in known]
+        start = max((bound for bound in bounds if bound < position), default=0)
+        stop = min((bound for bound in bounds if bound > position), default=len(track))
+        scores = [comparison.scores_near(position) / track.restlessness(start, stop) for comparison in comparisons]
         size = track.step(position, step.reach)
         if scores and max(scores) > context.threshold and abs(size) > 0:
             needs_cause = track.name in MOVED_BY_WEATHER or is_like_radar(context.record)

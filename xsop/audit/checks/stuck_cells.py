@@ -7,7 +7,7 @@ import numpy as np
 
 from xsop.audit.checks.base import Check, Context
 from xsop.audit.checks.fixed_features import MAX_GROUP_SHARE, sound_periods
-from xsop.audit.maps.periods import ECHO, Periods
+from xsop.audit.maps.periods import ECHO, JUDGED, Periods
 from xsop.audit.maps.pictures import still_map
 from xsop.audit.maps.shapes import Piece, groups, grown
 from xsop.audit.series.robust_scale import SURE
@@ -32,13 +32,14 @@ class Stuck:
 def find_stuck_cells(context: Context) -> Iterator[Finding]:
     """A finding for each place, or one for all if they are many."""
     periods = sound_periods(context)
-    is_stuck = (periods.still >= NEARLY_ALWAYS * periods.lengths[:, None, None]) & (periods.still > 0)
+    still = _still_frames(context, periods)
+    is_stuck = (still >= NEARLY_ALWAYS * periods.lengths[:, None, None]) & (still > 0)
     stuck_frames = np.sum(periods.still, axis=0, where=is_stuck, dtype=np.float32)
     if not stuck_frames.any():
         return
     scores = SURE * np.sqrt(stuck_frames / SURE_FRAMES)
     pieces = sorted(groups(scores, context.threshold), key=lambda piece: -piece.score)[:MAX_PIECES]
-    found = [finding for piece in pieces if (finding := _finding(context, periods, is_stuck, piece))]
+    found = [finding for piece in pieces if (finding := _finding(context, periods, still, is_stuck, piece))]
     picture = (still_map(context.record, periods),)
     if len(found) > MAX_ROWS:
         found = [Finding.of_members(found, context.record.shape, MAX_GROUP_SHARE)]
@@ -47,11 +48,21 @@ def find_stuck_cells(context: Context) -> Iterator[Finding]:
         yield replace(finding, maps=picture)
 
 
-def _finding(context: Context, periods: Periods, is_stuck: np.ndarray, piece: Piece) -> Finding | None:
+def _still_frames(context: Context, periods: Periods) -> np.ndarray:
+    """The maps leave out a frame's lowest cells, as dry ones. But by day, a stuck cell may well be the coldest."""
+    if context.record.has_dry_cells:
+        return periods.still
+    as_lowest = periods.maps[:, JUDGED] - periods.maps[:, ECHO]
+    return periods.still + as_lowest * (periods.still > 0)
+
+
+def _finding(
+    context: Context, periods: Periods, still: np.ndarray, is_stuck: np.ndarray, piece: Piece
+) -> Finding | None:
     record = context.record
     wide = piece.with_margin(RING, periods.shape)
     during = np.flatnonzero(is_stuck[:, *wide.box.cells][:, wide.cells].any(axis=1))
-    still = periods.still[:, *wide.box.cells]
+    still = still[:, *wide.box.cells]
     ring = grown(wide.cells, RING) & ~wide.cells
     echoes_around = periods.maps[:, ECHO, *wide.box.cells][during][:, ring].sum(dtype=float)
     if still[during][:, ring].sum(dtype=float) > MAX_AROUND * echoes_around or not ring.any():

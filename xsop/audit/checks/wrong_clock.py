@@ -46,11 +46,16 @@ def _new_cycles(context: Context) -> Iterator[Edge]:
     known = [edge.frame for edge in context.edges]
     persistence = context.record["persistence"]
     dips = np.nan_to_num(context.record.without_season(running_median(persistence, NEARBY) - persistence))
+    jumps = np.flatnonzero(context.time.stretch > 1)
     for step in [step for reach in clock.reaches for step in find_steps(clock, context.threshold, reach)]:
         # The change lies in the first new day or the one before, where the frames follow from each other least.
         next_day = clock.position(step.frame) + 1
         stop = clock.frames[next_day] if next_day < len(clock) else len(dips)
         frame = step.last_before + int(np.argmax(dips[step.last_before : stop + 1]))
+        # Stamps that jump ahead leave a gap, which tells the time better.
+        nearest = jumps[np.argsort(np.abs(jumps - frame))[:1]]
+        if nearest.size and abs(nearest[0] - frame) <= stop - step.last_before:
+            frame = int(nearest[0])
         if all(abs(other - frame) > stop - step.last_before for other in known):
             known.append(frame)
             yield Edge(max(frame, 1), step.score, "persistence", sign=-1, needs_cause=True)

@@ -27,7 +27,9 @@ class Fan(NamedTuple):
     are_arcs: bool = False  # they lie around the radar, and do not point at it
 
 
-def fans(lines: np.ndarray, occasions: np.ndarray, shape: tuple[int, int]) -> Iterator[Fan]:
+def fans(
+    lines: np.ndarray, occasions: np.ndarray, shape: tuple[int, int], by_chance: float = BY_CHANCE
+) -> Iterator[Fan]:
     """The groups of lines (line, end, row or column) that point at one place. The plainest lines come first.
 
     Lines with the same number in ``occasions`` count once, since a shower that stays is seen again and again.
@@ -38,7 +40,7 @@ def fans(lines: np.ndarray, occasions: np.ndarray, shape: tuple[int, int]) -> It
     while len(free) >= MIN_OCCASIONS:
         odds, place = _best_place(lines[free], occasions[free], shape)
         odds_of_arcs, centre = _best_place(crosswise[free], occasions[free], shape)
-        if max(odds, odds_of_arcs) < -np.log(BY_CHANCE):
+        if max(odds, odds_of_arcs) < -np.log(by_chance):
             return
         are_arcs = odds_of_arcs > CLEARLY_LIKELIER * odds
         pointing, place = (crosswise, centre) if are_arcs else (lines, place)

@@ -101,11 +101,18 @@ def features(record: Record, periods: Periods, threshold: float) -> Iterator[Fea
     # The larger shapes go first, since their cells would pass for spots too.
     catalogue = _Catalogue(periods, record.dwell)
     yield from catalogue.take("patch", list(_patches(record, periods, threshold)))
-    yield from catalogue.take("spot", hills)
+    yield from catalogue.take("spot", [hill for hill in hills if not _lies_on_a_longer(hill.piece, lines)])
     yield from catalogue.take("line", lines)
     spots = groups(greatest_heights * (catalogue.claimed == 0), threshold)
     always = slice(0, len(periods))
     yield from catalogue.take("spot", [Sighting(piece, always) for piece in spots])
+
+
+def _lies_on_a_longer(hill: Piece, lines: list[Sighting]) -> bool:
+    """A short piece of a broad spoke looks like a hill, in a window where the rest is faint."""
+    longer = [line.piece for line in lines if max(line.piece.box.shape) > 2 * max(hill.box.shape)]
+    middle = hill.points.mean(axis=0)
+    return any(np.abs(line.points - middle).max(axis=1).min() <= CLAIM for line in longer if line.box.meets(hill.box))
 
 
 def _patches(record: Record, periods: Periods, threshold: float) -> Iterator[Sighting]:

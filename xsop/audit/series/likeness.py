@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from xsop.audit.measure.portraits import NO_DATA
 from xsop.audit.series.record import Record
@@ -27,6 +28,7 @@ MIN_BLOCKS = 16  # that differ from the lowest; fewer can match by chance in any
 NO_DATA_DEPTH = 1.5  # standard deviations below the mean, so that a mask counts as much as the weather does
 MAX_CORRELATION = 0.9999  # the bytes tell no more
 LEAST_SPREAD = 0.04  # of a likeness; about what 256 unrelated blocks give
+FINER = 16  # rolls that are tried in each block
 FRAMES_AT_ONCE = 4096  # bounds the memory
 
 
@@ -142,14 +144,13 @@ def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return _fisher(_correlation(first, second))
 
 
-def rolled_likeness(earlier: np.ndarray, later: np.ndarray, axis: int, cells: int) -> np.ndarray:
-    """For each roll of the later picture by 0 to ``cells`` along an axis: its likeness once that is undone."""
-    products = np.fft.rfft(later, axis=axis) * np.fft.rfft(earlier, axis=axis).conj()
-    spectrum = products.sum(axis=1 - axis)
-    blocks = earlier.shape[axis]
-    if cells > blocks and blocks % 2 == 0:
-        spectrum[-1] /= 2  # the shortest wave stands for two, once the lags are finer than the blocks
-    return _fisher(np.fft.irfft(spectrum, cells) * cells / blocks)
+def rolled_likeness(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """For each roll of the later picture along y and x, in steps of 1 / FINER blocks: its likeness once undone."""
+    spectrum = np.fft.fft2(later) * np.fft.fft2(earlier).conj()
+    correlations = np.fft.ifft2(spectrum).real
+    for axis, blocks in enumerate(earlier.shape):
+        correlations = signal.resample(correlations, FINER * blocks, axis=axis)
+    return _fisher(correlations)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -135,6 +135,13 @@ class Track:
                 best = Estimate(float(size), error)
         return best
 
+    def restlessness(self, start: int, stop: int) -> float:
+        """How many times as far as usual it moves from value to value between two positions; at least 1."""
+        moves = np.abs(np.diff(self.values))
+        own = moves[start : stop - 1]
+        usual = max(spread(moves), self.least_error)
+        return max(spread(own) / usual, 1) if own.size and usual else 1
+
     def levels(self, position: int, reach: int) -> tuple[float, float]:
         """The medians of up to ``reach`` values before an edge, and after it."""
         before = self.values[max(position - reach, 0) : position]

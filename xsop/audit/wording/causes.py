@@ -12,6 +12,7 @@ from xsop.audit.causes.units import UnitChange
 from xsop.audit.wording.phrases import Phrases, rough_text
 from xsop.results.timeline import HOUR, counted, listed, percent
 
+UNROUNDED = 0.005  # of the new step; a smaller one is only the gap between a few values that were not rounded
 SMALL_FACTOR = 1.5  # a smaller one is easier to grasp in percent
 
 
@@ -21,11 +22,12 @@ def clause(diagnosis: object, say: Phrases) -> str:
     return f"the frames are {say.finding.cause}"
 
 
-def as_after(unit: UnitChange | None) -> str:
+def as_after(unit: UnitChange | None, say: Phrases) -> str:
     """Such as ", as after a change from °C to K"; nothing without a known change of unit."""
     if unit is None:
         return ""
-    return f", as after a change from {unit.old} to {unit.new}" if unit.old else ", as after a change of unit"
+    is_named = unit.old and unit.may_apply_to(say.record.units)
+    return f", as after a change from {unit.old} to {unit.new}" if is_named else ", as after a change of unit"
 
 
 @clause.register
@@ -55,9 +57,9 @@ def _rescaled(rescaled: Rescaled, say: Phrases) -> str:
     digits = 5 if rescaled.unit else 2
     about = "" if rescaled.unit or rescaled.step.error < 0.02 * abs(rescaled.step.size) else "about "
     if rescaled.factor == 1:
-        size = rough_text(abs(rescaled.offset), 5) if rescaled.unit else say.amount(abs(rescaled.offset))
+        size = say.with_units(rough_text(abs(rescaled.offset), 5 if rescaled.unit else 3))
         words = ("higher", "too high") if rescaled.offset > 0 else ("lower", "too low")
-        return f"the values are {about}{size} {words[not is_step]}{as_after(rescaled.unit)}"
+        return f"the values are {about}{size} {words[not is_step]}{as_after(rescaled.unit, say)}"
 
     factor = max(rescaled.factor, 1 / rescaled.factor)
     words = ("as high as before", "too high") if rescaled.factor > 1 else ("lower than before", "too low")
@@ -68,7 +70,7 @@ def _rescaled(rescaled: Rescaled, say: Phrases) -> str:
     if rescaled.offset:
         sign = "plus" if rescaled.offset > 0 else "less"
         size = f"scaled by {rough_text(rescaled.factor)}, {sign} {rough_text(abs(rescaled.offset))}"
-    return f"the values are {about}{size}{as_after(rescaled.unit)}"
+    return f"the values are {about}{size}{as_after(rescaled.unit, say)}"
 
 
 @clause.register
@@ -85,7 +87,8 @@ def _clock_change(change: ClockChange, say: Phrases) -> str:
 def _rounded(rounded: Rounded, say: Phrases) -> str:
     if rounded.new < rounded.old:
         return f"the values are finer: the others are rounded to steps of {say.amount(rounded.old)}"
-    return f"the values are rounded to steps of {say.amount(rounded.new)}, not {rough_text(rounded.old, 2)}"
+    former = f", not {rough_text(rounded.old, 2)}" if rounded.old > UNROUNDED * rounded.new else ""
+    return f"the values are rounded to steps of {say.amount(rounded.new)}{former}"
 
 
 @clause.register

@@ -74,8 +74,12 @@ class Phrases:
 
     def amount(self, number: float) -> str:
         """A difference or a value that was measured, with the variable's units."""
+        return self.with_units(rough_text(number))
+
+    def with_units(self, number: str) -> str:
+        """A number that is already spelt, and the variable's units if it has any."""
         units = self.record.units
-        return rough_text(number) if units in ("", "1") else f"{rough_text(number)} {units}"
+        return number if units in ("", "1") else f"{number} {units}"
 
     def place(self, lead: str = ", ") -> str:
         """Where it is, after ``lead``; nothing for the whole grid."""

@@ -31,21 +31,20 @@ def _stray_value(stray: StrayValue, say: Phrases) -> str:
     if stray.is_line:
         cells = f"a line of {cells}"
     side = "below" if say.finding.measure == "minimum" else "above"
-    value = f"the value {value_text(stray.value)}, far {side} all others"
+    value = f"the value {say.with_units(value_text(stray.value))}, far {side} all others"
     return f"{say.frames} {say.form('holds', 'hold')} {cells} with {value}{say.place()}"
 
 
 @sentence.register
 def _scan_line(_: ScanLine, say: Phrases) -> str:
-    noun = "a spoke" if say.finding.cause == "spoke" else "a bad line"
-    return f"{say.frames} {say.form('has', 'have')} {noun} that stands out from those beside it{say.place()}"
+    return f"{say.frames} {say.form('has', 'have')} a bad line that stands out from those beside it{say.place()}"
 
 
 @sentence.register
 def _outside_range(outside: OutsideRange, say: Phrases) -> str:
     share = "all" if outside.share > 0.995 else f"up to {percent(outside.share, 1)} of the"
     values = f"they run from {rough_text(outside.low)} to {rough_text(outside.high)}"
-    unit = as_after(outside.rescaled.unit) if outside.rescaled else ""
+    unit = as_after(outside.rescaled.unit, say) if outside.rescaled else ""
     frames = say.frames.replace("The", "the")
     return f"In {frames}, {share} values lie outside the valid range, and so count as missing: {values}{unit}"
 
@@ -66,7 +65,7 @@ def _wild(wild: Wild, say: Phrases) -> str:
 
 @sentence.register
 def _piled(piled: Piled, say: Phrases) -> str:
-    value = f"{piled.value:.6g} {say.record.units}".removesuffix(" 1").strip()
+    value = say.with_units(f"{piled.value:.6g}")
     if piled.is_top:
         return f"{say.frames} {say.form('is', 'are')} capped at {value}, which up to {piled.cells:,} cells reach"
     cells = f"{say.form('about', 'up to about')} {rough_text(piled.cells, 2)} cells"

@@ -41,6 +41,9 @@ def _judgement(time: Timeline, confirmed: Sequence[Finding], has_suspects: bool)
     clauses = [f"None of the {all_frames} is faulty {'as a whole' if with_bad_cells else 'by itself'}"]
     if faulty.size:
         clauses = [f"{faulty.size:,} of {all_frames} ({percent(faulty.size, len(time))}) {_are(faulty.size)} faulty"]
+    breaks = [finding.first for finding in confirmed if finding.kind == "break"]
+    if breaks and not faulty.size:
+        clauses = [f"The {all_frames} change for good at {time.name(min(breaks))}"]
     if with_bad_cells:
         clauses.append(f"{with_bad_cells:,} {'has' if with_bad_cells == 1 else 'have'} bad cells")
 

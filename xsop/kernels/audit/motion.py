@@ -17,11 +17,9 @@ MOTION_PARTS = ("lag", "match", "match_in_place")
 BANDS = 4  # with one, a coast and the weather beside it hide each other; more cost time
 
 _MAX_ROWS = 64  # that are summed for the profiles along x
-_MAX_WORDS = 4  # of a row, for those along y
 NEAR = 8  # lags on each side that are tried first
 _GOOD_MATCH = 0.5  # no further lag is tried after such a one; two unrelated fields seldom reach it
 _LAGS_PER_CELL_ACROSS = 8  # this bounds the time on a long, narrow grid
-_BAND_BITS = np.array([0x00FF << (8 * band) | 0x00FF << (8 * band + 32) for band in range(BANDS)], np.uint64)
 
 
 def empty_profiles(shape: tuple[int, int]) -> np.ndarray:
@@ -33,7 +31,7 @@ def empty_profiles(shape: tuple[int, int]) -> np.ndarray:
 def find_motion(planes: np.ndarray, width: int, own: np.ndarray, earlier: np.ndarray, motion: np.ndarray) -> None:
     """Fill a frame's ``own`` profiles, and MOTION_PARTS for y and for x."""
     height = planes.shape[0]
-    _profile_along_y(planes, own[0, 0, : BANDS * height])
+    _profile_along_y(planes, width, own[0, 0, : BANDS * height])
     _profile_along_x(planes, width, np.zeros((2, LANES * planes.shape[1]), np.uint8), own[1, 0])
     _best_lag(own[0], earlier[0], height, _LAGS_PER_CELL_ACROSS * width, motion[0])
     _best_lag(own[1], earlier[1], width, _LAGS_PER_CELL_ACROSS * height, motion[1])
@@ -46,20 +44,20 @@ def _slopes(present: np.uint64, other: np.uint64, up: np.uint64, down: np.uint64
 
 
 @inner
-def _profile_along_y(planes: np.ndarray, profile: np.ndarray) -> None:
-    """Its bands are interleaved strips of 8 columns, so that a narrow grid has them all."""
-    words = planes.shape[1] - 1
-    word_step = (words - 1) // _MAX_WORDS + 1
+def _profile_along_y(planes: np.ndarray, width: int, profile: np.ndarray) -> None:
+    """Of each band, the columns count that share a word with its middle."""
     for k in range(profile.size):
         profile[k] = 0
-    for y in range(profile.size // BANDS - 2):
-        for word in range(word_step // 2, words, word_step):
+    for band in range(BANDS):
+        left, right = band * width // BANDS, (band + 1) * width // BANDS
+        word = (left + right) // 2 // LANES
+        bits = uint64(0)
+        for x in range(max(left - word * LANES, 0), min(right - word * LANES, LANES)):
+            bits |= uint64(1) << uint64(x)
+        for y in range(profile.size // BANDS - 2):
             own = planes[y, word]
             rises, falls = _slopes(own[PRESENT], planes[y + 2, word, PRESENT], own[Y2_UP], own[Y2_DOWN])
-            if rises | falls:
-                for band in range(BANDS):
-                    bits = _BAND_BITS[band]
-                    profile[uint64(BANDS * y + band)] += ones(rises & bits) - ones(falls & bits)
+            profile[uint64(BANDS * y + band)] = ones(rises & bits) - ones(falls & bits)
 
 
 @inner
