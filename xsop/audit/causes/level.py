@@ -26,6 +26,7 @@ REACHES = (1, 12, 48)  # frames on each side, whose mean thumbnails are compared
 PROPORTIONAL = 0.1  # of their size, within which two measures of one factor agree
 LEAST_FACTOR_OF_RAIN = 1.25  # storms grow and decay by less at any time
 BEYOND_STORMS = 8  # times; the usual rain of many frames does not change so much at once
+FEW_DRY = 0.1  # of the cells at the lowest value; an offset keeps them all
 MORE_RISE = 1.5  # as a score
 
 
@@ -98,6 +99,9 @@ def _picture_changes(suspect: Suspect) -> bool:
 def _of_rain(suspect: Suspect) -> Rescaled | None:
     """Where many cells are dry, a factor changes how hard it rains, and not where."""
     old_floor, new_floor = suspect.levels(suspect.record["minimum"], LEVEL_FRAMES)
+    dry_cells = suspect.levels(suspect.record.patch_sizes("lowest"), 1)
+    if old_floor != new_floor and min(dry_cells) < FEW_DRY * max(dry_cells):
+        return None  # the lowest value rose because it rains everywhere
     log_factor = _factor_of_rain(suspect)
     if log_factor is None:
         floor = suspect.step("minimum")

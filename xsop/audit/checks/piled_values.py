@@ -73,6 +73,8 @@ def _ceilings(record: Record, usable: np.ndarray) -> Iterator[Finding]:
         exceeding = np.flatnonzero(highest > ceiling)
         if not exceeding.size or is_piled[exceeding].mean() > HABIT:
             continue  # the product's own ceiling, as of a share or a colour scale, though perhaps in another unit
+        if frames[0] < exceeding[0] and exceeding[-1] < frames[-1] and len(exceeding) < len(frames):
+            continue  # the same, and it is the few frames above it that are wrong
         stretch_of_frame = np.searchsorted(exceeding, frames)
         for own in np.split(frames, np.flatnonzero(np.diff(stretch_of_frame)) + 1):
             if len(own) < MIN_REACHED * usable[own[0] : own[-1] + 1].sum():

@@ -171,6 +171,8 @@ class Track:
         errors = np.full(len(sizes), self.least_error)
         tail = 1.0
         if not self.is_exact:
+            # Where a smooth cycle turns, some of it is left beside the trend. Noise alone gives less than its spread.
+            bending = spread(np.diff(sizes)) / 2 if len(sizes) >= TREND_SIDES else 0
             if len(sizes) >= TREND_SIDES:
                 sizes -= ndimage.median_filter(sizes, min(TREND_SIDES * side, len(sizes)) | 1, mode="mirror")
             lapses = self.times[block * after] - self.times[block * before]
@@ -182,7 +184,7 @@ class Track:
 
             is_ordinary = _ordinary_places(np.abs(sizes) / growth, side)
             usual = _usual_errors(np.abs(sizes) / growth, side, is_ordinary, weather)
-            usual = np.maximum(usual, max(self._flicker, self._error_of_noise(reach)))
+            usual = np.maximum(usual, max(self._flicker, self._error_of_noise(reach), bending))
             errors = np.maximum(errors, growth * usual * (1 + self.inexperience / len(self)))
             ordinary_scores = np.where(is_ordinary, np.abs(sizes) / errors, np.nan)
             tail = tail_scale(ordinary_scores, reach=side, faults=int(is_ordinary.all()))

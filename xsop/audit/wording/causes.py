@@ -69,7 +69,8 @@ def _rescaled(rescaled: Rescaled, say: Phrases) -> str:
         size = f"{percent(abs(rescaled.factor - 1), 1)} {words[not is_step]}"
     if rescaled.offset:
         sign = "plus" if rescaled.offset > 0 else "less"
-        size = f"scaled by {rough_text(rescaled.factor)}, {sign} {rough_text(abs(rescaled.offset))}"
+        size = f"scaled by {about}{rough_text(rescaled.factor)}, {sign} {rough_text(abs(rescaled.offset))}"
+        about = ""
     return f"the values are {about}{size}{as_after(rescaled.unit, say)}"
 
 
