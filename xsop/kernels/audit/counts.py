@@ -88,20 +88,29 @@ def _count_rows(
 @inner
 def _extend_patches(y: int, row: np.ndarray, earlier: np.ndarray, marked: np.ndarray, patches: np.ndarray) -> None:
     """Add a row to the patches, and mark its still cells."""
-    cells = kept = 0
+    cells = kept = lowest = last_low = 0
+    first_low = marked.shape[0]
     for w in range(marked.shape[0]):
         present, was = row[w, PRESENT], earlier[w, PRESENT]
         cells += ones(present)
-        _extend(patches[LOWEST], y, w, row[w, LOW])
-        _extend(patches[_HIGHEST], y, w, row[w, HIGH])
-        _extend(patches[_LOST], y, w, was & ~present)
-        _extend(patches[GAINED], y, w, present & ~was)
+        if row[w, LOW]:  # most words have such cells, so only the row's first and last are placed
+            lowest += ones(row[w, LOW])
+            first_low, last_low = min(first_low, w), w
+        if row[w, HIGH] | (was ^ present):
+            _extend(patches[_HIGHEST], y, w, row[w, HIGH])
+            _extend(patches[_LOST], y, w, was & ~present)
+            _extend(patches[GAINED], y, w, present & ~was)
         steps = row[w, X_UP] | row[w, X_DOWN]
         still = _still(row, earlier, w)
         if steps:
             next_still = (still >> uint64(1)) | (_still(row, earlier, w + 1) << uint64(LANES - 1))
             kept += ones(steps & still & next_still)
         marked[w, STILL] = marked[w, _ECHO] & still
+    if lowest:
+        lowest += patches[LOWEST, 0]
+        _extend(patches[LOWEST], y, first_low, row[first_low, LOW])
+        _extend(patches[LOWEST], y, last_low, row[last_low, LOW])
+        patches[LOWEST, 0] = lowest
     patches[CELLS, 0] += cells
     patches[KEPT, 0] += kept
 
@@ -182,14 +191,17 @@ def _mark_row(
         present = row[w, PRESENT]
         along_x = present & back(row, w, PRESENT, 2) & further(row, w, PRESENT, 2)
         along_y = present & above[w, PRESENT] & beneath[w, PRESENT]
+        judged, own = along_x & along_y, out[w]
+        own[0], own[3] = judged, judged & ~row[w, LOW]
+        if not row[w, X2_UP] | row[w, X2_DOWN] | row[w, Y2_UP] | row[w, Y2_DOWN]:  # as where it is dry
+            own[1] = own[2] = runs[0, w] = runs[1, w] = 0
+            continue
         x_peak, x_pit = (
             along_x & row[w, X2_DOWN] & back(row, w, X2_UP, 2),
             along_x & row[w, X2_UP] & back(row, w, X2_DOWN, 2),
         )
         y_peak, y_pit = along_y & row[w, Y2_DOWN] & above[w, Y2_UP], along_y & row[w, Y2_UP] & above[w, Y2_DOWN]
-        judged, own = along_x & along_y, out[w]
-        own[0], own[1], own[2] = judged, judged & (x_peak | y_peak), judged & (x_pit | y_pit)
-        own[3] = judged & ~row[w, LOW]
+        own[1], own[2] = judged & (x_peak | y_peak), judged & (x_pit | y_pit)
         ridge, trough = ridge + _runs(y_peak), trough + _runs(y_pit)
         if y % _RUN:
             x_peak, x_pit = x_peak & runs[0, w], x_pit & runs[1, w]
