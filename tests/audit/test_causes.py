@@ -91,11 +91,8 @@ FAULTS = {
 }
 
 
-# test_rates.py has lasting noise and rounding, as rates.
-CASES = [(fault, kind) for fault in FAULTS for kind in EXTENTS if kind != "break" or fault not in ("noisy", "rounded")]
-
-
-@pytest.mark.parametrize(("fault", "kind"), CASES)
+@pytest.mark.parametrize("kind", EXTENTS)
+@pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_of_whole_frames_is_one_row_with_its_cause_and_size(fault, kind):
     cause, make, spoil, magnitude = FAULTS[fault]
     frames, last, bit = EXTENTS[kind]
@@ -113,7 +110,7 @@ def test_a_fault_of_whole_frames_is_one_row_with_its_cause_and_size(fault, kind)
 
 
 @pytest.mark.parametrize("kind", EXTENTS)
-@pytest.mark.parametrize("shift", [(0, 12), (-10, 0)], ids=str)
+@pytest.mark.parametrize("shift", [(0, 12), (-10, 0), (9, -15)], ids=str)
 def test_a_shift_is_told_in_cells_without_the_weather_s_own_motion(shift, kind):
     frames, last, _ = EXTENTS[kind]
     cube = sound(weather.rain)
@@ -199,7 +196,7 @@ def test_two_swapped_frames_are_mistimed():
 
 @pytest.mark.parametrize(
     ("make", "units", "value", "words"),
-    [(weather.rain, "mm/h", -3, "negative values, down to -3"), (weather.temperature, "K", 1000, "the value 1000")],
+    [(weather.rain, "mm/h", -3, "negative values, down to -3"), (weather.temperature, "K", 1000, "the value 1000 K")],
     ids=["negative rain", "1000 K"],
 )
 def test_one_impossible_cell_is_placed_and_flags_its_frame(make, units, value, words):
@@ -225,7 +222,7 @@ def test_a_block_of_zeros_is_zeroed_and_placed(make):
 
 
 def test_a_cell_that_sticks_in_mid_archive_is_placed_and_dated():
-    cube = sound(weather.weather, frames=480)
+    cube = sound(weather.temperature, frames=480)
     cube[210:, 20, 41] = cube.values[210, 20, 41]
     row = only_confirmed(judged(cube)[0])
     assert (row.kind, row.cause, row["last"]) == ("fixed", "stale", 479)
@@ -234,22 +231,67 @@ def test_a_cell_that_sticks_in_mid_archive_is_placed_and_dated():
     assert "stuck" in row.message
 
 
+def test_spokes_from_one_radar_share_a_row():
+    cube = sound(weather.showers, shape=(128, 128))
+    azimuths = {30: 20, 55: 75, 56: 75, 90: 130, 120: 200, 150: 250, 180: 320}
+    distances = np.arange(8, 55, 0.25)
+    for frame, azimuth in azimuths.items():
+        rows = np.round(60 + distances * np.cos(np.radians(azimuth))).astype(int)
+        columns = np.round(70 + distances * np.sin(np.radians(azimuth))).astype(int)
+        cube.values[frame, rows, columns] += 0.5
+
+    found, flags = judged(cube)
+    row = only_confirmed(found)
+    assert (row.kind, row.cause) == ("cells", "spoke")
+    assert "from a radar near row 60, column 70" in row.message
+    # A spoke that lies largely in rain is not seen, and three are needed to place a radar.
+    assert set(flagged(flags, CELLS_BIT)) <= set(azimuths) and row.frames >= 3
+
+
+def test_a_day_with_rain_everywhere_is_no_offset():
+    cube = sound(weather.daily_rain)
+    cube[90] = cube[90] + 0.5 + sound(weather.weather)[90].values ** 2
+    found, _ = judged(cube)
+    assert not found.cause.isin(["offset", "scaled"]).any()
+
+
+def test_a_factor_is_named_as_no_change_of_unit_that_the_quantity_cannot_have():
+    cube = sound(weather.temperature)
+    cube[90] *= 1000
+    messages = {units: only_confirmed(judged(cube.assign_attrs(units=units))[0]).message for units in ("K", "mm")}
+    assert "from metres to millimetres" in messages["mm"]
+    assert messages["K"].endswith("1,000 times too high, as after a change of unit.")
+
+
+def test_the_ceiling_of_a_product_stays_no_fault_when_a_spell_exceeds_it():
+    cube = sound(weather.weather).clip(max=1)
+    cube[90:130] = noisy(cube[90:130])
+    assert told(only_confirmed(judged(cube)[0])) == ("spell", "noisy", 90, 129)
+
+
 def as_sweep(cube):
     azimuths = np.arange(cube.sizes["y"]) * 360 / cube.sizes["y"]
     ranges = 500 + 1000.0 * np.arange(cube.sizes["x"])
     return cube.rename(y="azimuth", x="range").assign_coords(azimuth=azimuths, range=ranges)
 
 
-def test_spokes_in_a_polar_sweep_are_named_and_flag_their_frames():
+def test_spokes_in_a_polar_sweep_share_a_row():
     cube = as_sweep(sound(weather.showers, shape=(120, 80)))
     rays = {30: 7, 55: 25, 56: 25, 90: 43, 120: 0, 150: 83, 180: 119}
     for frame, ray in rays.items():
         cube[frame, ray, 10:] += 0.5
 
     found, flags = judged(cube)
-    confirmed = found[found.confirmed]
-    assert set(zip(confirmed.kind, confirmed.cause, strict=True)) == {("cells", "spoke")}
+    assert told(only_confirmed(found)) == ("cells", "spoke", 30, 180)
     assert flagged(flags, CELLS_BIT) == list(rays)
+
+
+def test_a_blocked_sector_of_a_sweep_is_blockage():
+    cube = as_sweep(sound(weather.rain, frames=480, shape=(120, 80)))
+    cube[:, 40:46, 20:] = 0
+    row = only_confirmed(judged(cube)[0])
+    assert told(row) == ("fixed", "blockage", 0, 479)
+    np.testing.assert_allclose([row.y_min, row.y_max], [120, 135], atol=6)  # two rays
 
 
 def test_an_echo_that_stays_while_the_cells_around_are_dry_is_clutter():
@@ -322,7 +364,7 @@ def with_unnamed_change():
 
 def test_a_change_that_no_test_explains_is_unknown_and_stays_out_of_the_verdict():
     found, _ = judged(with_unnamed_change())
-    assert found[["cause", "confirmed"]].values.tolist() == [["unknown", False]]
+    assert found[["kind", "cause", "confirmed"]].values.tolist() == [["break", "unknown", False]]
     assert found.attrs["verdict"][0] == "No fault was confirmed in 200 frames."
     assert found.message[0] not in found.attrs["verdict"]
 
@@ -330,10 +372,10 @@ def test_a_change_that_no_test_explains_is_unknown_and_stays_out_of_the_verdict(
 def test_the_least_confirmed_finding_ranks_above_the_others_and_alone_enters_the_verdict():
     found, _ = judged(with_unnamed_change().drop_isel(time=40))
     verdict = found.attrs["verdict"]
-    assert found[["cause", "confirmed"]].values.tolist() == [["missing", True], ["unknown", False]]
+    assert found[["kind", "confirmed"]].values.tolist() == [["gap", True], ["break", False]]
     assert found.message[0] in verdict
     assert found.message[1] not in verdict
-    assert verdict[0].startswith("None of the 199 frames is faulty")
+    assert "break" not in verdict[0]
 
 
 def test_the_verdict_tells_the_shares_of_missing_and_of_faulty_frames():

@@ -170,7 +170,7 @@ def test_the_sample_of_a_large_frame_is_spread_over_all_of_it(shape):
         np.testing.assert_allclose(values[f"q{percent:02}"], percent / 100, atol=0.05)
 
 
-@pytest.mark.parametrize("shift", [(0, 0), (3, 0), (0, -5)])
+@pytest.mark.parametrize("shift", [(0, 0), (3, 0), (0, -5), (-2, 7)])
 def test_motion_is_the_shift_since_the_frame_before(shift, storage):
     cube = holed((67, 131), frames=2)
     cube[1] = np.roll(cube.values[0], shift, (0, 1))

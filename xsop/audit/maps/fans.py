@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
+from scipy.spatial.distance import cdist
 
 END_ERROR = 1.2  # cells by which the ends of a line may lie off its true course
 LEAST_ANGLE = np.radians(1)  # the width of a beam
@@ -69,16 +70,16 @@ def _log_odds(places: np.ndarray, lines: np.ndarray, occasions: np.ndarray) -> n
     if_any_way = np.mean([_occasions_at(places, lines, occasions, turn) for turn in FULL_TURNS], axis=0)
     least = len(np.unique(occasions)) * 2 * LEAST_ANGLE / np.pi
     expected = np.maximum(np.maximum(if_turned, if_any_way), least)
-    chances = stats.poisson.sf(hits - MIN_OCCASIONS, expected)
+    chances = special.pdtrc(np.maximum(hits - MIN_OCCASIONS, 0), expected)  # the tail of a Poisson count
     return -np.log(np.maximum(chances, 1e-300)) * (hits >= MIN_OCCASIONS) + 1e-3 * hits
 
 
 def points_at(places: np.ndarray, lines: np.ndarray, turn: float = 0) -> np.ndarray:
     """Whether each line (second axis) points at each place, after it is turned about its middle."""
     middles, angles, lengths = _described(lines)
-    down, right = (places[:, None] - middles).transpose(2, 0, 1)
-    across = np.abs(down * np.cos(angles + turn) - right * np.sin(angles + turn))
-    allowed = END_ERROR + np.hypot(down, right) * np.maximum(2 * END_ERROR / lengths, LEAST_ANGLE)
+    normals = np.stack([np.cos(angles + turn), -np.sin(angles + turn)], axis=1)
+    across = np.abs(places @ normals.T - np.sum(middles * normals, axis=1))
+    allowed = END_ERROR + cdist(places, middles) * np.maximum(2 * END_ERROR / lengths, LEAST_ANGLE)
     return across <= allowed
 
 

@@ -121,6 +121,14 @@ def _block_areas(record: Record) -> np.ndarray | None:
     return np.cos(np.radians(latitudes)) if follows_an_axis else None
 
 
+def _spread(record: Record) -> Level:
+    """The quantiles of coarse values jump by a whole level at a time, so it takes several levels to tell."""
+    spreads = record.sample_value("q95") - record.sample_value("q05")
+    level = _logarithm(record, spreads)
+    one_level = (record.sample_value("resolution") / spreads)[np.isfinite(level.values)]
+    return level._replace(least_step=max(LEAST_RATIO, SURE / 2 * np.median(one_level))) if one_level.size else level
+
+
 def _size(record: Record) -> Level:
     """The logarithm of the mean, where that lies far enough from 0 to show a factor."""
     is_far = np.abs(record["mean"]) > (record.sample_value("q75") - record.sample_value("q25")) / 4
@@ -178,7 +186,7 @@ LEVELS: dict[str, Callable[[Record], Level]] = {
     "amount": lambda record: _logarithm(record, record["mean"] - _dry_value(record)),
     "wet_area": lambda record: _logarithm(record, record.wet_cells / record["n_cells"]),
     "intensity": _intensity,
-    "spread": lambda record: _logarithm(record, record.sample_value("q95") - record.sample_value("q05")),
+    "spread": _spread,
     "gradient": lambda record: _logarithm(record, record["gradient"]),
     "detail": lambda record: _logarithm(record, record["curvature"] / record["gradient"]),
     "change": _change,

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from xsop.audit.measure.portraits import NO_DATA
 from xsop.audit.series.record import Record
@@ -28,7 +27,7 @@ MIN_BLOCKS = 16  # that differ from the lowest; fewer can match by chance in any
 NO_DATA_DEPTH = 1.5  # standard deviations below the mean, so that a mask counts as much as the weather does
 MAX_CORRELATION = 0.9999  # the bytes tell no more
 LEAST_SPREAD = 0.04  # of a likeness; about what 256 unrelated blocks give
-FINER = 16  # rolls that are tried in each block
+FINER = 8  # rolls that are tried in each block
 FRAMES_AT_ONCE = 4096  # bounds the memory
 
 
@@ -147,10 +146,15 @@ def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def rolled_likeness(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
     """For each roll of the later picture along y and x, in steps of 1 / FINER blocks: its likeness once undone."""
     spectrum = np.fft.fft2(later) * np.fft.fft2(earlier).conj()
-    correlations = np.fft.ifft2(spectrum).real
-    for axis, blocks in enumerate(earlier.shape):
-        correlations = signal.resample(correlations, FINER * blocks, axis=axis)
-    return _fisher(correlations)
+    along_y, along_x = map(_waves, earlier.shape)
+    return _fisher((along_y @ spectrum @ along_x.T).real)
+
+
+@functools.cache
+def _waves(blocks: int) -> np.ndarray:
+    """The matrix that turns a spectrum into values, also between the blocks."""
+    rolls = np.arange(FINER * blocks) / FINER
+    return np.exp(2j * np.pi * np.outer(rolls, np.fft.fftfreq(blocks))) / blocks
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -29,6 +29,7 @@ _MIN_SEED_CELLS = 5
 _MIN_VARIANCE_ALONG = 4
 _MAX_VARIANCE_ACROSS = 3
 _MIN_VARIANCE_RATIO = 5
+_PLAIN_VARIANCE_RATIO = 20
 _TILES_PER_SEED = 16  # this bounds the time in a frame full of speckle
 _MIN_SEEDS = 8
 
@@ -60,17 +61,19 @@ def _follow_seeds(
     lines: np.ndarray,
 ) -> None:  # fmt: skip
     height = planes.shape[0]
-    seeds_left = _MIN_SEEDS + height * width // (_TILES_PER_SEED * _TILE**2)
+    # Speckle gives many faint seeds, which must not use up the turns of a plain one further down.
+    plain_left = faint_left = _MIN_SEEDS + height * width // (_TILES_PER_SEED * _TILE**2)
     for top in range(0, height, _TILE):
         if not _sum_thin_cells(planes, top, moments):
             continue
         for tile in range(len(moments)):
-            is_seed, is_steep, y, x, slope = _seed(moments[tile])
+            is_seed, is_plain, is_steep, y, x, slope = _seed(moments[tile])
             for k in range(6):
                 moments[tile, k] = 0
-            if not is_seed or not seeds_left or _is_on_a_line(lines, top + y, x):
+            if not is_seed or not (plain_left if is_plain else faint_left) or _is_on_a_line(lines, top + y, x):
                 continue
-            seeds_left -= 1
+            plain_left -= is_plain
+            faint_left -= not is_plain
             along, across = (top + y, x) if is_steep else (x, top + y)
             if _follow(planes, earlier, width, is_steep, along, across, slope, fit, line):
                 _keep(line, lines)
@@ -107,11 +110,11 @@ def _sum_thin_cells(planes: np.ndarray, top: int, moments: np.ndarray) -> bool:
 
 
 @inner
-def _seed(moments: np.ndarray) -> tuple[bool, bool, float, float, float]:
-    """Whether a tile's thin cells lie in a row, whether that runs more along y, its middle, and its slope."""
+def _seed(moments: np.ndarray) -> tuple[bool, bool, bool, float, float, float]:
+    """Whether a tile's thin cells lie in a row, in a plain one, and more along y; then its middle and its slope."""
     count = moments[0]
     if count < _MIN_SEED_CELLS:
-        return False, False, 0.0, 0.0, 0.0
+        return False, False, False, 0.0, 0.0, 0.0
     y = moments[1] / count
     x = moments[2] / count
     yy = moments[3] / count - y * y
@@ -121,7 +124,8 @@ def _seed(moments: np.ndarray) -> tuple[bool, bool, float, float, float]:
     along = (yy + xx) / 2 + half_difference
     across = (yy + xx) / 2 - half_difference
     is_seed = along >= max(_MIN_VARIANCE_ALONG, _MIN_VARIANCE_RATIO * across) and across <= _MAX_VARIANCE_ACROSS
-    return is_seed, yy > xx, y, x, yx / (along - min(yy, xx))
+    is_plain = count >= 2 * _MIN_SEED_CELLS and along >= _PLAIN_VARIANCE_RATIO * across
+    return is_seed, is_plain, yy > xx, y, x, yx / (along - min(yy, xx))
 
 
 @inner
@@ -162,11 +166,13 @@ def _follow(
     offset, slope = _fitted(fit)
     for k in range(fit.size):  # now for the half width, since a beam widens with its range
         fit[k] = 0
+    usual_cells = 0.0
     for step in range(first, last + 1):
         expected = offset + slope * step
         cells, centre = _section(planes, width, is_steep, middle + step, expected)
         line[_DRY] += cells == _NO_ECHO
-        if cells > 0:
+        if _fits(cells, usual_cells):
+            usual_cells = _new_usual(cells, usual_cells)
             line[_CLEAR] += 1
             line[_FRESH] += _bit(earlier, width, is_steep, middle + step, int(centre), LOW)
             line[_WIDTH] += cells
@@ -200,9 +206,8 @@ def _walk(planes: np.ndarray, width: int, is_steep: bool, middle: int, direction
     usual_cells = 0.0
     while 0 <= middle + step < length and evidence > best - _PATIENCE:
         cells, centre = _section(planes, width, is_steep, middle + step, offset + slope * step)
-        # The tip of a shower that lies in its way has another width.
-        if cells > 0 and (not usual_cells or abs(cells - usual_cells) < _SAME_WIDTH):
-            usual_cells += (cells - usual_cells) * (_WIDTH_MEMORY if usual_cells else 1)
+        if _fits(cells, usual_cells):
+            usual_cells = _new_usual(cells, usual_cells)
             evidence += 1
             if evidence > best:
                 best, end = evidence, step
@@ -212,6 +217,17 @@ def _walk(planes: np.ndarray, width: int, is_steep: bool, middle: int, direction
             evidence -= _COST_OF_DRY if cells == _NO_ECHO else _COST_OF_RAIN
         step += direction
     return end
+
+
+@inner
+def _fits(cells: int, usual_cells: float) -> bool:
+    """Whether a section belongs to the line. The tip of a shower that lies in its way has another width."""
+    return cells > 0 and (not usual_cells or abs(cells - usual_cells) < _SAME_WIDTH)
+
+
+@inner
+def _new_usual(cells: int, usual_cells: float) -> float:
+    return usual_cells + (cells - usual_cells) * (_WIDTH_MEMORY if usual_cells else 1)
 
 
 @apart
