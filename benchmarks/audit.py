@@ -29,7 +29,7 @@ cells = dsa.random.default_rng(0).integers(0, 200, (int(sys.argv[1]), 128, 128),
 audit = xr.DataArray(cells, dims=("time", "y", "x")).sop.audit().compute()
 """
     rows = [(frames, peak_memory([sys.executable, "-c", code, frames]) / 1e6) for frames in (100, 10_000, 100_000)]
-    print_table(["frames of 128 × 128", "peak MB, with the result's 0.7 kB a frame"], rows[1:])
+    print_table(["frames of 128 × 128", "peak MB, with the result's 1.2 kB a frame"], rows[1:])
 
 
 if __name__ == "__main__":

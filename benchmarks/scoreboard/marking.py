@@ -98,15 +98,20 @@ def _mark(case, reviews, left_out):
     if case.untouched:
         untouched = case.untouched.without(left_out)
         known = Known(footprint for finding in untouched.findings for footprint in footprints(untouched, finding))
-        given_anyway = {label for finding in untouched.findings for label in explaining(case.labels, finding)}
+        given_anyway = {
+            (label, finding.kind, finding.cause)
+            for finding in untouched.findings
+            for label in explaining(case.labels, finding)
+        }
 
     matched = defaultdict(list)
     unexplained = []
     for judged in reviews:
         for rank, finding in enumerate(judged.findings, 1):
             labels = explaining(case.labels, finding)
-            for label in set(labels) - given_anyway:
-                matched[label].append(finding)
+            for label in labels:
+                if (label, finding.kind, finding.cause) not in given_anyway:
+                    matched[label].append(finding)
             is_known = any(footprint in known for footprint in footprints(judged, finding))
             if not labels and not is_known and finding.kind not in EXACT_KINDS:
                 text = f"{finding.kind}, {finding.cause} ({finding.check}): {judged.messages[finding]}"
