@@ -10,7 +10,7 @@ from xsop.audit.series.record import Record
 from xsop.results.audit import Distortion
 
 MIN_CELLS = 4  # fewer may come and go by chance
-BALANCE = 0.8  # a mask that moves gains about as many cells as it loses
+BALANCE = 0.8  # a mask that moves gains about as many cells as it loses; a shift loses a few at the border
 TOLERANCE = 0.02  # of the cells; a few may be missing for other reasons
 MAX_SHIFTS = 16  # the shortest that lose the right number of cells are tried
 MAX_CELLS = 5_000_000  # of the grid; beyond, the transform takes too much memory

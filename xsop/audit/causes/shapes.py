@@ -84,8 +84,7 @@ def _is_along_an_axis(feature: Feature) -> bool:
 
 
 def _is_along_a_ray(record: Record, feature: Feature) -> bool:
-    assert record.sweep is not None
     rays, gates = feature.piece.box.shape
-    if record.sweep.azimuth != record.info.grid.y_dim:
+    if not record.rays_are_rows:
         rays, gates = gates, rays
     return gates > GATES_PER_RAY * rays

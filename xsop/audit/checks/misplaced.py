@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from xsop.audit.causes.geometry import MIN_DROP, Fit, fit_between
+from xsop.audit.causes.masks import BALANCE
 from xsop.audit.checks.base import Check, Context
 from xsop.audit.checks.coverage import mask_of
 from xsop.audit.checks.edges import Edge
 from xsop.audit.series.likeness import Across, Likeness, likeness
-
-BALANCE = 0.8  # the smaller of loss and gain is this share of the greater; a shift loses a little at the border
 
 
 def find_misplaced(context: Context) -> Iterator[Edge]:

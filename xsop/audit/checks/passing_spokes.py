@@ -99,7 +99,8 @@ def _lines(record: Record, usable: np.ndarray) -> Lines:
 
 def _with_rays(context: Context, lines: Lines) -> Lines:
     """In a sweep, a ray that stands out from those beside it is a spoke too, even within rain."""
-    rays = [ray for ray in odd_rays(context) if ray.frame not in lines.frames[lines.scores > context.threshold]]
+    with_a_line = set(lines.frames[lines.scores > context.threshold].tolist())
+    rays = [ray for ray in odd_rays(context) if ray.frame not in with_a_line]
     if not rays:
         return lines
     ends = [[(ray.box.top, ray.box.left), (ray.box.bottom, ray.box.right)] for ray in rays]
@@ -134,7 +135,7 @@ def _radars(record: Record, lines: Lines, occasions: np.ndarray, chosen: np.ndar
             yield fan._replace(members=chosen[fan.members])
         return
     extents = np.abs(lines.ends[chosen, 1] - lines.ends[chosen, 0]).T
-    rays, gates = extents if record.sweep.azimuth == record.info.grid.y_dim else extents[::-1]
+    rays, gates = extents if record.rays_are_rows else extents[::-1]
     yield Fan(chosen[rays <= 1 + gates / GATES_PER_RAY], None)
 
 

@@ -63,7 +63,7 @@ def odd_rays(context: Context) -> Iterator[Ray]:
 def _along_rays(record: Record) -> str | None:
     if record.sweep is None:
         return None
-    return "row" if record.sweep.azimuth == record.info.grid.y_dim else "column"
+    return "row" if record.rays_are_rows else "column"
 
 
 def _finding(record: Record, patch: str, frames: np.ndarray, scores: np.ndarray) -> Finding:

@@ -47,7 +47,8 @@ def _edges(context: Context, tracks: list[Track], step: Step, known: list[int]) 
         bounds = [track.position(frame) for frame in known]
         start = max((bound for bound in bounds if bound < position), default=0)
         stop = min((bound for bound in bounds if bound > position), default=len(track))
-        scores = [comparison.scores_near(position) / track.restlessness(start, stop) for comparison in comparisons]
+        restlessness = track.restlessness(start, stop)
+        scores = [comparison.scores_near(position) / restlessness for comparison in comparisons]
         size = track.step(position, step.reach)
         if scores and max(scores) > context.threshold and abs(size) > 0:
             needs_cause = track.name in MOVED_BY_WEATHER or is_like_radar(context.record)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xsop.audit.measure.measures import NAMES
-from xsop.audit.series.record import Record
+from xsop.audit.series.record import FRAMES_AT_ONCE, Record
 from xsop.audit.series.robust_scale import SURE
 from xsop.audit.series.seasons import without_natural_cycles
 from xsop.audit.series.track import Track
@@ -33,7 +33,6 @@ LEAST_RESOLUTION = 0.3  # in its logarithm; rounding errors change the smallest 
 LEAST_SHARE_OF_RANGE = 0.02  # of a frame's usual range
 
 NEARLY_ALL_WET = 0.98  # of the cells
-FRAMES_AT_ONCE = 4096  # bounds the memory of the thumbnails in physical units
 
 
 class Level(NamedTuple):

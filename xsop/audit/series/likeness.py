@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xsop.audit.measure.portraits import NO_DATA
-from xsop.audit.series.record import Record
+from xsop.audit.series.record import FRAMES_AT_ONCE, Record
 from xsop.audit.series.robust_scale import running_median, running_spread, spread, tail_scale
 from xsop.results.audit import Distortion
 from xsop.results.timeline import DAY
@@ -28,7 +28,6 @@ NO_DATA_DEPTH = 1.5  # standard deviations below the mean, so that a mask counts
 MAX_CORRELATION = 0.9999  # the bytes tell no more
 LEAST_SPREAD = 0.04  # of a likeness; about what 256 unrelated blocks give
 FINER = 8  # rolls that are tried in each block
-FRAMES_AT_ONCE = 4096  # bounds the memory
 
 
 class Usual(NamedTuple):

@@ -17,6 +17,7 @@ from xsop.kernels.audit.sample import COUNTS, VALUES
 from xsop.results.audit import Box
 from xsop.results.timeline import Timeline
 
+FRAMES_AT_ONCE = 4096  # whose thumbnails are worked on together; this bounds the memory
 STRUCTURED_SQUARES = 50  # that are not flat, for a frame to count as more than dry
 STRUCTURED_SQUARES_OF_TINY_GRID = 6  # a tiny grid needs half of its squares, but at least these
 NEARLY_WHOLE_GRID = 0.9  # a box of this share says nothing about the place
@@ -58,6 +59,11 @@ class Record:
         """The radar's geometry, if the grid is a polar sweep."""
         grid = self.info.grid
         return sweep_of(self.data, grid.y_dim, grid.x_dim)
+
+    @property
+    def rays_are_rows(self) -> bool:
+        """Whether the grid is a sweep with its azimuths along y."""
+        return self.sweep is not None and self.sweep.azimuth == self.info.grid.y_dim
 
     @functools.cached_property
     def season(self) -> Folding | None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from xsop.audit.measure.portraits import NO_DATA
-from xsop.audit.series.record import Record
+from xsop.audit.series.record import FRAMES_AT_ONCE, Record
 from xsop.results.audit import Box
 from xsop.results.timeline import HOUR
 
@@ -25,7 +25,6 @@ MIN_TOGETHER = 4  # of 3 x 3 blocks must change together, since speckle comes an
 RAIN_SECONDS = 3 * HOUR  # for which an area of rain, and the dry area beside it, keep their place
 MIN_RAIN_FRAMES = 3
 MAX_LAPSE = 2.5  # usual steps; across more, the weather is another
-FRAMES_AT_ONCE = 4096  # bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
